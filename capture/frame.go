@@ -1,0 +1,33 @@
+// Package capture reads link-layer frames from capture files and live interfaces.
+//
+// Frames move in batches through memory that the source owns, so reading allocates nothing.
+package capture
+
+// A Frame is one captured packet with its link-layer headers.
+type Frame struct {
+	// Data is the captured part. It is valid until the next Read of its source.
+	Data []byte
+	// Time is the moment of capture in nanoseconds since the Unix epoch.
+	Time int64
+	// Length is the frame's size on the wire, which may exceed len(Data).
+	Length uint32
+	// Interface identifies the live interface that saw the frame. It is 0 in files.
+	Interface uint32
+	// Link says how Data begins.
+	Link LinkType
+	// Direction says which way the frame crossed a live interface.
+	Direction Direction
+}
+
+// A LinkType is a LINKTYPE_ number from the pcap registry, such as 1 for Ethernet.
+type LinkType uint16
+
+// A Direction is the way a frame crossed an interface.
+type Direction uint8
+
+// The directions. Frames from files have UnknownDirection.
+const (
+	UnknownDirection Direction = iota
+	Received
+	Sent
+)

@@ -1,0 +1,69 @@
+// Package human writes numbers and untrusted text for people to read.
+package human
+
+import (
+	"math"
+	"strconv"
+
+	"flowwatch/internal/measure"
+)
+
+// scaled returns v to three significant digits, and the SI prefix that it is in.
+func scaled(v float64) (digits, prefix string) {
+	prefixes := [...]string{"", "k", "M", "G", "T", "P", "E"}
+	size, i := math.Abs(v), 0
+	for ; size >= 999.5 && i < len(prefixes)-1; i++ {
+		size /= 1000
+	}
+	if size >= 999.5 {
+		return strconv.FormatFloat(v, 'e', 2, 64), ""
+	}
+	decimals := 2
+	switch {
+	case size >= 99.95, i == 0 && size == math.Trunc(size):
+		decimals = 0
+	case size >= 9.995:
+		decimals = 1
+	}
+	return strconv.FormatFloat(math.Copysign(size, v), 'f', decimals, 64), prefixes[i]
+}
+
+// Number returns v as in "12.3k".
+func Number(v float64) string {
+	digits, prefix := scaled(v)
+	return digits + prefix
+}
+
+// Amount returns v with a unit, as in "12.3 MB" or "940 kb/s". Prefixes are powers of 1000.
+func Amount(v float64, unit string) string {
+	digits, prefix := scaled(v)
+	return digits + " " + prefix + unit
+}
+
+// Commas returns n as in "1,234,567".
+func Commas(n int64) string {
+	s := strconv.FormatInt(n, 10)
+	for i := len(s) - 3; i > 0 && s[i-1] != '-'; i -= 3 {
+		s = s[:i] + "," + s[i:]
+	}
+	return s
+}
+
+// Margin returns the farther end of an estimate's range as in "±1.2%", or "" if it is exact.
+// It rounds up, so that the margin shown always holds the range. A margin larger than the
+// value is given as a number, as in "±4.10k".
+func Margin(e measure.Real) string {
+	if e.Exact() {
+		return ""
+	}
+	margin := max(e.High-e.Value, e.Value-e.Low)
+	percent := 100 * margin / math.Abs(e.Value)
+	switch {
+	case percent > 100:
+		step := math.Pow(10, math.Floor(math.Log10(margin))-2)
+		return "±" + Number(math.Ceil(margin/step)*step)
+	case percent > 9.9:
+		return "±" + strconv.FormatFloat(math.Ceil(percent), 'f', 0, 64) + "%"
+	}
+	return "±" + strconv.FormatFloat(math.Ceil(percent*10)/10, 'f', 1, 64) + "%"
+}

@@ -1,0 +1,177 @@
+// Package report turns a bank into the report that every output shows.
+//
+// The JSON form of these types is a promise to users: add fields, but never rename or remove one.
+// A report is read-only once it has been handed to the outputs, which share it.
+package report
+
+import (
+	"net/netip"
+	"time"
+
+	"flowwatch/internal/measure"
+)
+
+// Schema is the version of the JSON form.
+const Schema = 1
+
+// A Report describes one interval. Its lists are sorted largest first and are never nil.
+type Report struct {
+	Schema     int         `json:"schema"`
+	Start      time.Time   `json:"start"`
+	End        time.Time   `json:"end"`
+	Partial    bool        `json:"partial"` // capture covered only part of the interval
+	Exact      bool        `json:"exact"`
+	Confidence float64     `json:"confidence"`
+	Totals     Totals      `json:"totals"`
+	Interfaces []Interface `json:"interfaces,omitempty"` // live capture, or files with --local
+	Sensors    *Sensors    `json:"sensors,omitempty"`    // collectors
+	Distinct   Distinct    `json:"distinct"`
+	Top        Top         `json:"top"`
+	Moments    Moments     `json:"moments"`
+	Changes    *Changes    `json:"changes"` // nil in the first report
+	Alerts     []Alert     `json:"alerts"`
+
+	// By is the unit that the lists are ranked in.
+	By measure.Unit `json:"-"`
+	// Covered is how much of Start..End capture covered. Divide by Seconds for a rate.
+	Covered time.Duration `json:"-"`
+}
+
+// Seconds returns the time that the report's rates are over. It is 0 for a lone packet.
+func (r *Report) Seconds() float64 { return r.Covered.Seconds() }
+
+// Totals are exact in every report.
+type Totals struct {
+	Packets   int64 `json:"packets"`
+	Bytes     int64 `json:"bytes"`
+	IPPackets int64 `json:"ip_packets"`
+	IPBytes   int64 `json:"ip_bytes"`
+	Undecoded int64 `json:"undecoded"`
+	Late      int64 `json:"late"`
+	Dropped   int64 `json:"dropped"`
+}
+
+// An Interface holds one interface's share of the totals.
+type Interface struct {
+	Name     string `json:"name"`
+	Down     bool   `json:"down"` // down or missing at some time in the interval
+	Received Frames `json:"received"`
+	Sent     Frames `json:"sent"`
+	Dropped  int64  `json:"dropped"`
+}
+
+// Frames counts frames at their original length.
+type Frames struct {
+	Packets int64 `json:"packets"`
+	Bytes   int64 `json:"bytes"`
+}
+
+// Sensors names the sensors that a collector merged, and those it expected but did not hear from.
+type Sensors struct {
+	Included []string `json:"included"`
+	Missing  []string `json:"missing"`
+}
+
+// Distinct counts the different keys seen.
+type Distinct struct {
+	Flows        measure.Count `json:"flows"`
+	Sources      measure.Count `json:"sources"`
+	Destinations measure.Count `json:"destinations"`
+}
+
+// Top holds the ranked lists.
+type Top struct {
+	Flows               []Flow    `json:"flows"`
+	Sources             []Host    `json:"sources"`
+	Destinations        []Host    `json:"destinations"`
+	Services            []Service `json:"services"`
+	SourcePrefixes      []Prefix  `json:"source_prefixes"`
+	DestinationPrefixes []Prefix  `json:"destination_prefixes"`
+	FanOut              []Spread  `json:"fan_out"`
+	FanIn               []Spread  `json:"fan_in"`
+}
+
+// A Flow is a directed 5-tuple with its traffic. Labels come from --labels, names from --resolve.
+type Flow struct {
+	Src   netip.Addr `json:"src"`
+	Dst   netip.Addr `json:"dst"`
+	Proto uint8      `json:"proto"`
+	Sport uint16     `json:"sport"`
+	Dport uint16     `json:"dport"`
+	measure.Traffic
+	// Change is set in Changes.Flows only.
+	Change   Change `json:"change,omitempty"`
+	SrcLabel string `json:"src_label,omitempty"`
+	DstLabel string `json:"dst_label,omitempty"`
+	SrcName  string `json:"src_name,omitempty"`
+	DstName  string `json:"dst_name,omitempty"`
+}
+
+// A Change says how a flow differs from the interval before.
+type Change string
+
+// The changes. In an estimated list, New and Gone mean that the other interval shows no trace of the flow.
+const (
+	New  Change = "new"
+	Gone Change = "gone"
+	Up   Change = "up"
+	Down Change = "down"
+)
+
+// A Host is an address with its traffic.
+type Host struct {
+	Addr netip.Addr `json:"addr"`
+	measure.Traffic
+	Label string `json:"label,omitempty"`
+	Name  string `json:"name,omitempty"`
+}
+
+// A Service is a protocol and the lower of a flow's two ports, with its traffic.
+type Service struct {
+	Proto uint8  `json:"proto"`
+	Port  uint16 `json:"port"`
+	measure.Traffic
+}
+
+// A Prefix is a heavy prefix with its whole traffic, that of listed prefixes inside it included.
+type Prefix struct {
+	Prefix netip.Prefix `json:"prefix"`
+	measure.Traffic
+	Label string `json:"label,omitempty"`
+}
+
+// A Spread is an address with the number of distinct hosts on the other side of its flows.
+type Spread struct {
+	Addr  netip.Addr    `json:"addr"`
+	Peers measure.Count `json:"peers"`
+	Label string        `json:"label,omitempty"`
+	Name  string        `json:"name,omitempty"`
+}
+
+// Moments describe the shape of the traffic. F2 and Norms are over bytes per flow.
+type Moments struct {
+	F2      measure.Real `json:"f2"`
+	Norms   []Norm       `json:"norms"`
+	Entropy Entropy      `json:"entropy"`
+}
+
+// A Norm is the ℓp norm for one p.
+type Norm struct {
+	P    float64      `json:"p"`
+	Norm measure.Real `json:"norm"`
+}
+
+// Entropy is in bits, of packets over hosts.
+type Entropy struct {
+	Sources      measure.Real `json:"sources"`
+	Destinations measure.Real `json:"destinations"`
+}
+
+// Changes is one interval minus the one before. Flows are signed and sorted by magnitude.
+type Changes struct {
+	Exact bool          `json:"exact"` // Flows lists every changed flow, with exact differences
+	Count measure.Count `json:"count"`
+	L1    measure.Count `json:"l1"`
+	L2    measure.Real  `json:"l2"`
+	Flows []Flow        `json:"flows"`
+}
