@@ -1,0 +1,40 @@
+// Package testenv lets tests skip when the machine lacks something, except in CI, where they must run.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Lacking skips the test for the given reason, or fails it if FLOWWATCH_TEST_STRICT is set.
+func Lacking(t testing.TB, reason string) {
+	t.Helper()
+	if os.Getenv("FLOWWATCH_TEST_STRICT") != "" {
+		t.Fatal(reason)
+	}
+	t.Skip(reason)
+}
+
+// Tool returns the path of a program that the test needs.
+func Tool(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Lacking(t, name+" is not installed")
+	}
+	return path
+}
+
+// Captures returns the folder of public captures that may lie beside the checkout.
+func Captures(t testing.TB) string {
+	t.Helper()
+	_, file, _, _ := runtime.Caller(0)
+	dir := filepath.Join(filepath.Dir(file), "..", "..", "..", "shared", "captures")
+	if _, err := os.Stat(dir); err != nil {
+		Lacking(t, "no public captures in ../shared/captures")
+	}
+	return dir
+}
