@@ -1,0 +1,98 @@
+package ui
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gdamore/tcell/v2"
+)
+
+// stallLimit is how long a terminal may take to accept the sequences that restore it.
+const stallLimit = 2 * time.Second
+
+// A terminal opens a screen, and closes it once, from any goroutine.
+type terminal struct {
+	mu     sync.Mutex
+	screen tcell.Screen
+	closed bool
+}
+
+// open starts the given screen, or the controlling terminal if that is nil.
+// It returns a nil screen if close came first.
+func (t *terminal) open(screen tcell.Screen) (tcell.Screen, *theme, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.closed {
+		return nil, nil, nil
+	}
+	var err error
+	unicode := true
+	if screen == nil {
+		unicode = localeIsUTF8()
+		screen, err = newScreen()
+	}
+	if err == nil {
+		err = screen.Init()
+	}
+	if err != nil {
+		return nil, nil, fmt.Errorf("open the terminal: %w (use --no-ui for plain reports)", err)
+	}
+	t.screen = screen
+	screen.EnableMouse(tcell.MouseButtonEvents)
+	return screen, newTheme(screen.Colors(), unicode && namesUTF8(screen.CharacterSet())), nil
+}
+
+func newScreen() (tcell.Screen, error) {
+	tcell.SetEncodingFallback(tcell.EncodingFallbackASCII)
+	screen, err := tcell.NewScreen()
+	if name := os.Getenv("TERM"); err == nil || name == "" || name == "dumb" {
+		return screen, err
+	}
+	// A router seldom knows the terminal at the other end of ssh, and nearly all act as xterm does.
+	xterm, err := tcell.LookupTerminfo("xterm-256color")
+	if err != nil {
+		return nil, err
+	}
+	return tcell.NewTerminfoScreenFromTtyTerminfo(nil, xterm)
+}
+
+// localeIsUTF8 follows POSIX, where no locale means ASCII. tcell would take that for UTF-8.
+func localeIsUTF8() bool {
+	return runtime.GOOS == "windows" || namesUTF8(cmp.Or(os.Getenv("LC_ALL"), os.Getenv("LC_CTYPE"), os.Getenv("LANG")))
+}
+
+func namesUTF8(s string) bool {
+	return strings.Contains(strings.ReplaceAll(strings.ToLower(s), "-", ""), "utf8")
+}
+
+// close restores the terminal. It returns in bounded time even if the terminal takes no output.
+func (t *terminal) close() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	screen := t.screen
+	t.screen, t.closed = nil, true
+	if screen == nil {
+		return
+	}
+	done := make(chan struct{})
+	go func() {
+		screen.Fini()
+		close(done)
+	}()
+	for range 2 {
+		select {
+		case <-done:
+			return
+		case <-time.After(stallLimit):
+		}
+		// Closing fails the stuck write, so that Fini can go on to restore the line's modes.
+		if tty, ok := screen.Tty(); ok {
+			_ = tty.Close()
+		}
+	}
+}
