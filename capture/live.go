@@ -1,0 +1,88 @@
+package capture
+
+import (
+	"time"
+
+	"golang.org/x/net/bpf"
+)
+
+// MaxLiveDelay bounds how long the kernel holds a frame before [Live.Read] can return it.
+// If a Read that began at time t returns no frames, every frame older than t - MaxLiveDelay has been returned.
+const MaxLiveDelay = 50 * time.Millisecond
+
+// anyInterface is the name that stands for every interface.
+const anyInterface = "any"
+
+// A LiveConfig says what to capture.
+type LiveConfig struct {
+	// Interfaces holds interface names, or "any" for all present and future ones.
+	// An interface named twice, or named beside "any", counts once. Empty means [DefaultInterface].
+	Interfaces []string
+	// Direction keeps the frames of one direction; UnknownDirection keeps both.
+	// The kernel applies it, so frames of the other direction are never counted as dropped.
+	// A loopback packet is seen once: as Sent if that is asked for, and otherwise as Received.
+	Direction Direction
+	// Promiscuous also receives frames addressed to other hosts. It needs named interfaces.
+	Promiscuous bool
+	// Buffer is the size in bytes of each interface's ring, from 64 KiB to 1 GiB. Zero means 4 MiB.
+	Buffer int
+	// Program is a classic BPF filter, as `tcpdump -ddd` prints. The kernel runs it on each frame as the
+	// interface presents it, which is after taking off a VLAN tag. Any result but zero keeps the frame.
+	Program []bpf.RawInstruction
+}
+
+// InterfaceStats says what happened to one captured interface, or to "any", over a span of time.
+type InterfaceStats struct {
+	Name string
+	// Dropped counts the frames that the kernel discarded because the ring was full.
+	Dropped uint64
+	// Down is true if the interface was down, without carrier or missing at any time.
+	Down bool
+}
+
+// A Live captures the first 384 bytes of each frame on network interfaces. It needs Linux.
+//
+// Interfaces are followed by name: one that goes down, vanishes or is made again is picked up when it
+// returns. Only [OpenLive] needs a privilege, so a program may give up all of its own after that.
+type Live struct {
+	rings *ringSet
+}
+
+// OpenLive starts capturing. It needs CAP_NET_RAW. Each interface must exist, but may be down.
+func OpenLive(cfg LiveConfig) (*Live, error) {
+	rings, err := openRingSet(cfg)
+	if err != nil {
+		return nil, err
+	}
+	return &Live{rings}, nil
+}
+
+// Read fills frames and returns how many it filled. With nothing to return it waits about 100 ms and
+// returns 0, nil. The frames point into the kernel's ring and are valid until the next Read or Close.
+//
+// Frames of several interfaces are merged by time; one may still follow another that is up to
+// [MaxLiveDelay] newer. Ethernet and loopback interfaces give Ethernet frames, with any VLAN tag that the
+// kernel took off put back. Wi-Fi monitors give 802.11. The rest give raw IP, or Linux SLL for what is not IP.
+//
+// After Stop, Read returns the frames that the kernel had accepted, and then io.EOF.
+func (l *Live) Read(frames []Frame) (int, error) { return l.rings.read(frames) }
+
+// Stop makes the kernel accept no more frames. It may be called from any goroutine, and more than once.
+func (l *Live) Stop() { l.rings.stop() }
+
+// Stats reports on each captured interface since the previous call, in the order they were named.
+// Call it from the goroutine that reads.
+func (l *Live) Stats() []InterfaceStats { return l.rings.stats() }
+
+// Name returns the name for a [Frame.Interface]. It may be called from any goroutine.
+//
+// A named interface keeps its id when it is made again. Under "any" the id is the kernel's index of the
+// real interface, so several ids may have one name; the last 1,024 interfaces to vanish keep theirs.
+func (l *Live) Name(id uint32) string { return l.rings.name(id) }
+
+// Warnings describes, one line each, how the configuration would count a packet twice or misread one,
+// given the interfaces as they were when capture began.
+func (l *Live) Warnings() []string { return l.rings.warnings }
+
+// Close waits for a Read in progress and frees the rings. Frames must not be used afterwards.
+func (l *Live) Close() error { return l.rings.close() }

@@ -1,0 +1,220 @@
+package capture
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// liveReadWait is how long Read waits for a frame.
+	liveReadWait = 100 * time.Millisecond
+	// liveCollectEvery keeps the kernel's 32-bit counters from wrapping when Stats is seldom called.
+	liveCollectEvery = 10 * time.Second
+)
+
+// A ringSet is a live capture: a socket for each name, and a watch on the devices behind the names.
+// It has no goroutine. The reader sleeps in one poll of them all, and does the upkeep between blocks.
+type ringSet struct {
+	sockets  []*ringSocket
+	all      bool // whether the one socket captures "any"
+	warnings []string
+
+	reading   sync.Mutex    // held by read, so that close does not unmap memory under it
+	polled    []unix.PollFd // the sockets, then the watch
+	ready     []*ring       // the rings that hold a frame
+	collected time.Time     // when the kernel's counters were last read
+	err       error         // ends the capture: from stats, which cannot return it, or from close
+
+	mu      sync.Mutex // guards the watch and what the sockets are bound to
+	watch   *deviceWatch
+	stopped atomic.Bool // set once no socket receives
+}
+
+func (s *ringSet) read(frames []Frame) (int, error) {
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	if s.err != nil || len(frames) == 0 {
+		return 0, s.err
+	}
+	now := time.Now()
+	if !s.midBlock() {
+		if err := s.await(now); err != nil || len(s.ready) == 0 {
+			return 0, err
+		}
+	}
+	return mergeRings(s.ready, frames, now.Add(time.Second).UnixNano())
+}
+
+// midBlock reports whether the last read left frames in all of its blocks. Most reads do, and so make no system call.
+func (s *ringSet) midBlock() bool {
+	for _, r := range s.ready {
+		if r.left == 0 {
+			return false
+		}
+	}
+	return len(s.ready) > 0 && s.advance()
+}
+
+// advance finds the rings that hold a frame, and reports whether there are any.
+func (s *ringSet) advance() bool {
+	s.ready = s.ready[:0]
+	for _, socket := range s.sockets {
+		if socket.advance() {
+			s.ready = append(s.ready, &socket.ring)
+		}
+	}
+	return len(s.ready) > 0
+}
+
+// await does the upkeep, and returns when a ring is ready or liveReadWait has passed.
+func (s *ringSet) await(now time.Time) error {
+	stopped := s.stopped.Load()
+	if stopped || now.Sub(s.collected) > liveCollectEvery {
+		s.collected = now
+		if err := s.collect(); err != nil {
+			return err
+		}
+	}
+	if s.advance() {
+		return s.poll(0)
+	}
+	if stopped && s.drained() {
+		return io.EOF
+	}
+	for wait := liveReadWait; wait > 0; wait = liveReadWait - time.Since(now) {
+		if err := s.poll(wait); err != nil || s.advance() {
+			return err
+		}
+	}
+	return nil
+}
+
+// drained reports whether the kernel has handed over every frame that it accepted.
+func (s *ringSet) drained() bool {
+	for _, socket := range s.sockets {
+		if socket.taken < socket.accepted {
+			return false
+		}
+	}
+	return true
+}
+
+// poll waits for a block or for news of a device, and acts on the news.
+func (s *ringSet) poll(wait time.Duration) error {
+	_, err := unix.Poll(s.polled, int((wait+time.Millisecond-1)/time.Millisecond))
+	if errors.Is(err, unix.EINTR) {
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("wait for packets: %w", err)
+	}
+	for i, socket := range s.sockets {
+		if s.polled[i].Revents&unix.POLLERR != 0 {
+			socket.clearError()
+		}
+	}
+	if s.polled[len(s.sockets)].Revents != 0 {
+		return s.follow()
+	}
+	return nil
+}
+
+// follow takes in the news of devices, and binds each socket to the device that now has its name.
+func (s *ringSet) follow() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	lost, err := s.watch.update(s.note)
+	if err != nil || s.all || s.stopped.Load() {
+		return err
+	}
+	for _, socket := range s.sockets {
+		if lost && !socket.attached() {
+			socket.stale, socket.wasDown = true, true
+		}
+		if err := socket.follow(s.watch.devices); err != nil {
+			return fmt.Errorf("open %s: %w", socket.name, err)
+		}
+	}
+	return nil
+}
+
+// note records one change to a device, so that an outage shows even if it is over before follow runs.
+func (s *ringSet) note(d device, gone bool) {
+	for _, socket := range s.sockets {
+		if socket.device == d.index {
+			socket.stale = socket.stale || gone
+			socket.wasDown = socket.wasDown || gone || !d.up()
+		}
+	}
+}
+
+func (s *ringSet) collect() error {
+	for _, socket := range s.sockets {
+		if err := socket.collect(); err != nil {
+			return fmt.Errorf("%s: %w", socket.name, err)
+		}
+	}
+	return nil
+}
+
+func (s *ringSet) stats() []InterfaceStats {
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	if s.err == nil {
+		s.err = errors.Join(s.collect(), s.follow())
+	}
+	stats := make([]InterfaceStats, len(s.sockets))
+	for i, socket := range s.sockets {
+		stats[i] = InterfaceStats{Name: socket.name, Dropped: socket.dropped, Down: socket.wasDown}
+		socket.dropped, socket.wasDown = 0, socket.down
+	}
+	return stats
+}
+
+func (s *ringSet) name(id uint32) string {
+	if !s.all && id >= 1 && id <= uint32(len(s.sockets)) {
+		return s.sockets[id-1].name
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if name, ok := s.watch.name(int32(id)); ok && s.all {
+		return name
+	}
+	return fmt.Sprintf("if%d", id)
+}
+
+func (s *ringSet) stop() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stopped.Load() {
+		return
+	}
+	// Each socket waits some milliseconds for the kernel; together they stop at one moment.
+	var detaching sync.WaitGroup
+	for _, socket := range s.sockets {
+		detaching.Go(func() { _ = socket.detach() }) // Binding to no device cannot fail.
+	}
+	detaching.Wait()
+	s.stopped.Store(true)
+}
+
+func (s *ringSet) close() error {
+	s.stop()
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	if errors.Is(s.err, os.ErrClosed) {
+		return nil
+	}
+	s.err = os.ErrClosed
+	err := s.watch.close()
+	for _, socket := range s.sockets {
+		err = errors.Join(err, socket.close())
+	}
+	return err
+}

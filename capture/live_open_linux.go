@@ -1,0 +1,124 @@
+package capture
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"flowwatch/internal/human"
+)
+
+func openRingSet(cfg LiveConfig) (*ringSet, error) {
+	watch, err := openDeviceWatch()
+	if err != nil {
+		return nil, err
+	}
+	s := &ringSet{watch: watch}
+	if err := s.open(cfg); err != nil {
+		_ = s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *ringSet) open(cfg LiveConfig) error {
+	names, err := chooseInterfaces(cfg.Interfaces, s.watch.devices)
+	if err != nil {
+		return err
+	}
+	s.all = names[0] == anyInterface
+	if s.all && cfg.Promiscuous {
+		return errors.New(`promiscuous mode does not work on "any": name the interfaces`)
+	}
+	if cfg.Buffer == 0 {
+		cfg.Buffer = defaultRingSize
+	}
+	if err := checkRingSize(cfg.Buffer, len(names), machineMemory()); err != nil {
+		return err
+	}
+	s.warnings = liveWarnings(cfg, names, s.watch.devices, forwards)
+
+	for i, name := range names {
+		id := uint32(i + 1)
+		if s.all {
+			id = 0
+		}
+		socket, err := openRingSocket(name, id, cfg)
+		if err != nil {
+			return fmt.Errorf("open %s: %w", name, err)
+		}
+		s.sockets = append(s.sockets, socket)
+		s.polled = append(s.polled, unix.PollFd{Fd: int32(socket.fd), Events: unix.POLLIN})
+	}
+	s.polled = append(s.polled, unix.PollFd{Fd: int32(s.watch.events.fd), Events: unix.POLLIN})
+	s.ready = make([]*ring, 0, len(s.sockets))
+
+	if s.all {
+		if err := s.sockets[0].attach(0); err != nil {
+			return fmt.Errorf("open any: %w", err)
+		}
+	}
+	return s.follow()
+}
+
+// chooseInterfaces checks the names asked for and returns each interface's own name once, or "any" alone.
+func chooseInterfaces(asked []string, devices deviceTable) ([]string, error) {
+	if len(asked) == 0 {
+		name, err := defaultInterface()
+		return []string{name}, err
+	}
+	var names []string
+	for _, name := range asked {
+		if name != anyInterface {
+			d, ok := devices.named(name)
+			if !ok {
+				return nil, fmt.Errorf("no interface named %q (choose from: %s)", name, interfaceChoices(devices))
+			}
+			name = d.name
+		}
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	if slices.Contains(names, anyInterface) {
+		return []string{anyInterface}, nil
+	}
+	return names, nil
+}
+
+func interfaceChoices(devices deviceTable) string {
+	const most = 40
+	sorted := devices.sorted()
+	names := []string{anyInterface}
+	for _, d := range sorted[:min(len(sorted), most)] {
+		names = append(names, human.Printable(d.name))
+	}
+	if len(sorted) > most {
+		names = append(names, fmt.Sprintf("and %d more", len(sorted)-most))
+	}
+	return strings.Join(names, ", ")
+}
+
+// checkRingSize refuses rings that are too small to work or too large for the machine. A ring cannot be
+// swapped out, and the kernel would kill other programs to make room for it.
+func checkRingSize(size, rings int, memory uint64) error {
+	if size < minRingSize || size > maxRingSize {
+		return fmt.Errorf("a capture buffer of %d bytes is out of range (give 64KiB to 1GiB)", size)
+	}
+	if total := uint64(size) * uint64(rings); memory != 0 && total > memory/2 {
+		return fmt.Errorf("capture buffers of %dMiB in all would take over half of this machine's %dMiB (give a smaller buffer)", total>>20, memory>>20)
+	}
+	return nil
+}
+
+// machineMemory returns the size of main memory in bytes, or 0 if it is not known.
+func machineMemory() uint64 {
+	var info unix.Sysinfo_t
+	if unix.Sysinfo(&info) != nil {
+		return 0
+	}
+	return uint64(info.Totalram) * uint64(info.Unit) //nolint:unconvert // Totalram is 32 bits on some machines.
+}
