@@ -1,0 +1,148 @@
+package flowkey
+
+import "github.com/gopacket/gopacket/layers"
+
+const (
+	macLen      = 6
+	ethernetLen = 14
+	tagLen      = 4
+	// A smaller number in an EtherType's place is the length of an 802.3 frame.
+	minEtherType = 0x0600
+)
+
+// The EtherTypes that gopacket does not name.
+const (
+	etherOldQinQ    = 0x9100
+	etherJumboLLC   = 0x8870
+	etherERSPAN3    = 0x22eb
+	etherTRILL      = 0x22f3
+	etherMACsec     = 0x88e5
+	etherPBB        = 0x88e7
+	etherFabricPath = 0x8903
+	etherVNTag      = 0x8926
+	etherETag       = 0x893f
+	etherNSH        = 0x894f
+)
+
+func (w *walker) ethernet(b []byte) Status {
+	if len(b) < ethernetLen {
+		return Undecoded
+	}
+	w.link.Dst, w.link.Src = b[:macLen], b[macLen:2*macLen]
+	return w.typeOrLength(layers.EthernetType(be16(b[12:])), b[ethernetLen:])
+}
+
+// typeOrLength reads what follows an Ethernet header's last field: VLAN tags, then LLC or a payload.
+func (w *walker) typeOrLength(kind layers.EthernetType, b []byte) Status {
+	n := 0
+	for isTag(kind) && n+tagLen <= len(b) {
+		kind = layers.EthernetType(be16(b[n+2:]))
+		n += tagLen
+	}
+	w.link.tags = b[:n]
+	switch {
+	case isTag(kind):
+		return Undecoded
+	case kind < minEtherType:
+		return w.llc(b[n:])
+	}
+	return w.etherType(kind, b[n:])
+}
+
+func isTag(kind layers.EthernetType) bool {
+	return kind == layers.EthernetTypeDot1Q || kind == layers.EthernetTypeQinQ || kind == etherOldQinQ
+}
+
+// etherType reads the payload that an EtherType announces.
+func (w *walker) etherType(kind layers.EthernetType, b []byte) Status {
+	w.p.EtherType, w.p.Network = uint16(kind), w.offset(b)
+	switch kind {
+	case layers.EthernetTypeIPv4:
+		return w.ipv4(b)
+	case layers.EthernetTypeIPv6:
+		return w.ipv6(b)
+	case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherOldQinQ:
+		return w.typeOrLength(kind, b)
+	case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast:
+		return w.mpls(b)
+	case layers.EthernetTypePPPoESession:
+		return w.pppoe(b)
+	case layers.EthernetTypePPP:
+		return w.ppp(b)
+	case layers.EthernetTypeTransparentEthernetBridging:
+		return w.bridged(b)
+	case etherJumboLLC:
+		return w.llc(b)
+	case etherTRILL, etherMACsec, etherPBB, etherFabricPath, etherVNTag, etherETag, etherNSH:
+		return Undecoded // these wrap other frames
+	}
+	return NotIP
+}
+
+// bridged reads an Ethernet frame that another frame carries.
+func (w *walker) bridged(b []byte) Status {
+	if !w.enter() {
+		return Undecoded
+	}
+	outer := w.link
+	status := w.ethernet(b)
+	w.link = outer
+	return status
+}
+
+// llc reads an 802.2 header and the SNAP header that may follow it.
+func (w *walker) llc(b []byte) Status {
+	const (
+		ipHeader   = 0x060603 // both service access points, then "unnumbered information"
+		snapHeader = 0xaaaa03
+		ouiBridge  = 0x0000f8 // 802.1H; like 0, it is followed by an EtherType
+	)
+	if len(b) < 3 {
+		return Undecoded
+	}
+	switch be24(b) {
+	case ipHeader:
+		return w.ip(b[3:])
+	case snapHeader:
+		if len(b) < 8 || !w.enter() {
+			return Undecoded
+		}
+		if oui := be24(b[3:]); oui == 0 || oui == ouiBridge {
+			return w.etherType(layers.EthernetType(be16(b[6:])), b[8:])
+		}
+	}
+	return NotIP
+}
+
+func be24(b []byte) uint32 { return uint32(be16(b))<<8 | uint32(b[2]) }
+
+// mpls reads a label stack. Nothing in it says what follows, so the first four bits of the payload
+// decide, as in RFC 4385; what then fails to read as IP may be Ethernet with no control word.
+func (w *walker) mpls(b []byte) Status {
+	for bottom := false; !bottom; b = b[4:] {
+		if len(b) <= 4 {
+			return Undecoded
+		}
+		bottom = b[2]&1 != 0
+	}
+	status := Undecoded
+	switch b[0] >> 4 {
+	case 4, 6:
+		status = w.ip(b)
+	case 0: // a pseudowire's control word
+		status = w.bridged(skip(b, 4))
+	case 1: // an associated channel, for maintenance
+		status = NotIP
+	default:
+		return w.bridged(b)
+	}
+	if status == IP {
+		return IP
+	}
+	first := *w.p
+	if w.bridged(b) == IP {
+		return IP
+	}
+	*w.p = first
+	return status
+}

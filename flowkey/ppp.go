@@ -1,0 +1,60 @@
+package flowkey
+
+import "github.com/gopacket/gopacket/layers"
+
+// serial reads PPP or Cisco HDLC. Files hold either under the other's link type, and the first byte tells them apart.
+func (w *walker) serial(b []byte) Status {
+	const ciscoUnicast, ciscoBroadcast = 0x0f, 0x8f
+	if len(b) == 0 || b[0] != ciscoUnicast && b[0] != ciscoBroadcast {
+		return w.ppp(b)
+	}
+	if len(b) < 4 {
+		return Undecoded
+	}
+	return w.etherType(layers.EthernetType(be16(b[2:])), b[4:])
+}
+
+func (w *walker) pppoe(b []byte) Status {
+	const header = 6
+	if len(b) < header {
+		return Undecoded
+	}
+	if layers.PPPoECode(b[1]) != layers.PPPoECodeSession {
+		return NotIP
+	}
+	return w.ppp(b[header:])
+}
+
+// The PPP protocols that hide IP packets.
+const (
+	pppVJCompressed   = 0x2d
+	pppVJUncompressed = 0x2f
+	pppBridged        = 0x31
+	pppMultilink      = 0x3d
+	pppEncrypted      = 0x53
+	pppCompressed     = 0xfd
+)
+
+func (w *walker) ppp(b []byte) Status {
+	if len(b) >= 2 && be16(b) == 0xff03 { // the optional address and control bytes
+		b = b[2:]
+	}
+	if len(b) < 2 {
+		return Undecoded
+	}
+	kind, rest := layers.PPPType(be16(b)), b[2:]
+	if b[0]&1 != 0 { // the protocol is compressed to one byte
+		kind, rest = layers.PPPType(b[0]), b[1:]
+	}
+	switch kind {
+	case layers.PPPTypeIPv4:
+		return w.etherType(layers.EthernetTypeIPv4, rest)
+	case layers.PPPTypeIPv6:
+		return w.etherType(layers.EthernetTypeIPv6, rest)
+	case layers.PPPTypeMPLSUnicast, layers.PPPTypeMPLSMulticast:
+		return w.mpls(rest)
+	case pppVJCompressed, pppVJUncompressed, pppBridged, pppMultilink, pppEncrypted, pppCompressed:
+		return Undecoded
+	}
+	return NotIP
+}
