@@ -4,21 +4,54 @@
 // without /etc/services included.
 package iana
 
-import "strconv"
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
 
 // ProtoName returns a protocol's name, such as "tcp", or its number if it has none here.
 func ProtoName(proto uint8) string {
-	if name, ok := protocols[proto]; ok {
-		return name
+	if names := protocols[proto]; names != "" {
+		return first(names)
 	}
 	return strconv.Itoa(int(proto))
+}
+
+// ProtoNumber returns the protocol that has the given name or alias, in either case.
+func ProtoNumber(name string) (proto uint8, ok bool) {
+	for proto, names := range protocols {
+		if has(names, name) {
+			return uint8(proto), true
+		}
+	}
+	return 0, false
 }
 
 // HasPorts reports whether flows of the protocol carry ports.
 func HasPorts(proto uint8) bool { return proto == tcp || proto == udp || proto == sctp }
 
 // ServiceName returns the name of a port, such as "https", or "" if it has none here.
-func ServiceName(proto uint8, port uint16) string { return services[service{proto, port}] }
+func ServiceName(proto uint8, port uint16) string {
+	for _, s := range services {
+		if s.port == port && slices.Contains(s.protos, proto) {
+			return first(s.names)
+		}
+	}
+	return ""
+}
+
+// ServicePort returns the port that has the given name or alias, in either case, and the protocols
+// on which it has that name, in rising order.
+func ServicePort(name string) (port uint16, protos []uint8, ok bool) {
+	for _, s := range services {
+		if has(s.names, name) {
+			port, protos = s.port, append(protos, s.protos...)
+		}
+	}
+	slices.Sort(protos)
+	return port, protos, protos != nil
+}
 
 const (
 	tcp  = 6
@@ -26,7 +59,16 @@ const (
 	sctp = 132
 )
 
-type service struct {
-	proto uint8
-	port  uint16
+func first(names string) string {
+	name, _, _ := strings.Cut(names, " ")
+	return name
+}
+
+func has(names, name string) bool {
+	for known := range strings.FieldsSeq(names) {
+		if strings.EqualFold(known, name) {
+			return true
+		}
+	}
+	return false
 }

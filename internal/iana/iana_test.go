@@ -1,0 +1,70 @@
+package iana
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestProtocols(t *testing.T) {
+	for proto, want := range map[uint8]string{1: "icmp", 6: "tcp", 47: "gre", 58: "icmp6", 132: "sctp", 253: "253"} {
+		if got := ProtoName(proto); got != want {
+			t.Errorf("ProtoName(%d) = %q, want %q", proto, got, want)
+		}
+	}
+	for want, names := range protocols {
+		for name := range strings.FieldsSeq(names) {
+			if got, ok := ProtoNumber(strings.ToUpper(name)); !ok || int(got) != want {
+				t.Errorf("ProtoNumber(%q) = %d, %v, want %d", name, got, ok, want)
+			}
+		}
+	}
+	for _, name := range []string{"", "6", "icmp6 ipv6-icmp", "http"} {
+		if got, ok := ProtoNumber(name); ok {
+			t.Errorf("ProtoNumber(%q) = %d, want none", name, got)
+		}
+	}
+}
+
+func TestServicePort(t *testing.T) {
+	for _, c := range []struct {
+		name   string
+		port   uint16
+		protos []uint8
+	}{
+		{"ssh", 22, []uint8{tcp}},
+		{"WWW", 80, []uint8{tcp}},
+		{"domain", 53, []uint8{tcp, udp}},
+		{"ntp", 123, []uint8{udp}},
+		{"syslog", 514, []uint8{tcp, udp}},
+		{"shell", 514, []uint8{tcp}},
+		{"", 0, nil},
+		{"tcp", 0, nil},
+	} {
+		port, protos, ok := ServicePort(c.name)
+		if port != c.port || !slices.Equal(protos, c.protos) || ok != (c.protos != nil) {
+			t.Errorf("ServicePort(%q) = %d, %v, %v, want %d, %v", c.name, port, protos, ok, c.port, c.protos)
+		}
+	}
+}
+
+// No name may stand for two ports, and no port may have two entries for one protocol.
+func TestServicesAreUnambiguous(t *testing.T) {
+	ports := map[string]uint16{}
+	for _, s := range services {
+		for name := range strings.FieldsSeq(s.names) {
+			if other, ok := ports[name]; ok && other != s.port {
+				t.Errorf("%s is both %d and %d", name, other, s.port)
+			}
+			ports[name] = s.port
+		}
+		for _, proto := range s.protos {
+			if got := ServiceName(proto, s.port); got != first(s.names) {
+				t.Errorf("ServiceName(%d, %d) = %q, want %q", proto, s.port, got, first(s.names))
+			}
+		}
+	}
+	if got := ServiceName(udp, 22); got != "" {
+		t.Errorf("ServiceName(udp, 22) = %q, want none", got)
+	}
+}
