@@ -49,27 +49,39 @@ type Decoder struct {
 
 // Decode overwrites p with what f holds. It accepts any bytes, and does not allocate.
 func (d Decoder) Decode(f *capture.Frame, p *Packet) Status {
-	// Nearly all traffic is Ethernet, then a bare IP header, then ports. Reading that at fixed
-	// offsets is several times faster than the walk below, which gives the same answer.
-	const ip = ethernetLen
-	if b := f.Data; f.Link == linkEthernet && len(b) >= ip+ipv4Len+portsLen && !d.Decap {
-		switch kind := be32(b[12:]) >> 8; { // the EtherType and IP's first byte
-		case kind == uint32(layers.EthernetTypeIPv4)<<8|0x45:
-			size, proto := uint32(be16(b[ip+2:])), b[ip+9]
-			if hasPorts(proto) && size >= ipv4Len+portsLen && be16(b[ip+6:])&ipv4OffsetMask == 0 {
-				p.Key.set4(b[ip:], uint64(proto)<<32|uint64(be32(b[ip+ipv4Len:])))
-				p.Size, p.Network, p.Transport = size, ip, ip+ipv4Len
-				p.EtherType = uint16(layers.EthernetTypeIPv4)
-				return IP
-			}
-		case kind>>4 == uint32(layers.EthernetTypeIPv6)<<4|6 && len(b) >= ip+ipv6Len+portsLen:
-			payload, proto := uint32(be16(b[ip+4:])), b[ip+6]
-			if hasPorts(proto) && payload >= portsLen {
-				p.Key.set6(b[ip:], uint64(proto)<<32|uint64(be32(b[ip+ipv6Len:])))
-				p.Size, p.Network, p.Transport = ipv6Len+payload, ip, ip+ipv6Len
-				p.EtherType = uint16(layers.EthernetTypeIPv6)
-				return IP
-			}
+	// Nearly all traffic is a bare IP header and ports, raw or in Ethernet with at most one tag.
+	// Reading that here is several times faster than the walk, which gives the same answer.
+	const v4, v6 = uint16(layers.EthernetTypeIPv4), uint16(layers.EthernetTypeIPv6)
+	b := f.Data
+	if d.Decap || len(b) < ipv4Len+portsLen {
+		return d.walk(f, p)
+	}
+	var kind uint16
+	switch f.Link {
+	case linkEthernet:
+		if kind, b = be16(b[12:]), b[ethernetLen:]; kind == uint16(layers.EthernetTypeDot1Q) {
+			kind, b = be16(b[2:]), b[tagLen:]
+		}
+	case linkRaw:
+		if kind = v4; b[0]>>4 == 6 {
+			kind = v6
+		}
+	}
+	start := uint32(len(f.Data) - len(b))
+	switch {
+	case kind == v4 && len(b) >= ipv4Len+portsLen && b[0] == 0x45:
+		size, proto := uint32(be16(b[2:])), b[9]
+		if hasPorts(proto) && size >= ipv4Len+portsLen && be16(b[6:])&ipv4OffsetMask == 0 {
+			p.Key.set4(b, uint64(proto)<<32|uint64(be32(b[ipv4Len:])))
+			p.Size, p.Network, p.Transport, p.EtherType = size, start, start+ipv4Len, v4
+			return IP
+		}
+	case kind == v6 && len(b) >= ipv6Len+portsLen && b[0]>>4 == 6:
+		payload, proto := uint32(be16(b[4:])), b[6]
+		if hasPorts(proto) && payload >= portsLen {
+			p.Key.set6(b, uint64(proto)<<32|uint64(be32(b[ipv6Len:])))
+			p.Size, p.Network, p.Transport, p.EtherType = ipv6Len+payload, start, start+ipv6Len, v6
+			return IP
 		}
 	}
 	return d.walk(f, p)
@@ -77,15 +89,11 @@ func (d Decoder) Decode(f *capture.Frame, p *Packet) Status {
 
 // walk is Decode for every kind of frame.
 func (d Decoder) walk(f *capture.Frame, p *Packet) Status {
-	*p = Packet{}
-	w := walker{p: p}
+	var w walker
 	status := w.frame(f)
-	for d.Decap && status == IP {
-		outer := *p
-		if w.tunnel() != IP {
-			*p = outer
-			break
-		}
+	*p = w.p
+	for d.Decap && status == IP && w.tunnel() == IP {
+		*p = w.p
 	}
 	return status
 }
@@ -96,7 +104,7 @@ const maxNesting = 16
 // A walker follows a frame's headers inwards. Each of its methods reads one kind of header from
 // the start of b, which is always a tail of data, and hands the rest to the next.
 type walker struct {
-	p      *Packet
+	p      Packet // not a pointer, which would move the caller's Packet to the heap
 	data   []byte // the captured bytes, less any that follow the IP packet last read
 	end    uint32 // where data would end had all of it been captured
 	nested int

@@ -117,7 +117,8 @@ func (w *walker) llc(b []byte) Status {
 func be24(b []byte) uint32 { return uint32(be16(b))<<8 | uint32(b[2]) }
 
 // mpls reads a label stack. Nothing in it says what follows, so the first four bits of the payload
-// decide, as in RFC 4385; what then fails to read as IP may be Ethernet with no control word.
+// decide, as in RFC 4385. What then fails to read as an IP packet that fits the frame may be
+// Ethernet with no control word.
 func (w *walker) mpls(b []byte) Status {
 	for bottom := false; !bottom; b = b[4:] {
 		if len(b) <= 4 {
@@ -125,7 +126,7 @@ func (w *walker) mpls(b []byte) Status {
 		}
 		bottom = b[2]&1 != 0
 	}
-	status := Undecoded
+	status, plain := Undecoded, *w
 	switch b[0] >> 4 {
 	case 4, 6:
 		status = w.ip(b)
@@ -136,13 +137,14 @@ func (w *walker) mpls(b []byte) Status {
 	default:
 		return w.bridged(b)
 	}
-	if status == IP {
+	if status == IP && w.end <= plain.end {
 		return IP
 	}
-	first := *w.p
-	if w.bridged(b) == IP {
+	plain.nested = w.nested // the two guesses share one limit, or their cost would double at each level
+	if plain.bridged(b) == IP {
+		*w = plain
 		return IP
 	}
-	*w.p = first
+	w.nested = plain.nested
 	return status
 }

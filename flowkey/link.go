@@ -18,7 +18,7 @@ type Link struct {
 
 // ReadLink returns the link header of f. It is apart from Decode so that only its users pay for it.
 func ReadLink(f *capture.Frame) Link {
-	w := walker{p: new(Packet)}
+	var w walker
 	w.frame(f)
 	return w.link
 }
@@ -33,6 +33,7 @@ func (l Link) VLAN(n int) (id uint16, ok bool) {
 
 const (
 	linkEthernet = capture.LinkType(layers.LinkTypeEthernet)
+	linkRaw      = capture.LinkType(layers.LinkTypeRaw)
 
 	// The link types that gopacket does not name.
 	linkRawDLT     = 12 // DLT_RAW, which old files hold in place of LINKTYPE_RAW
