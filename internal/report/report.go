@@ -40,31 +40,12 @@ type Report struct {
 // Seconds returns the time that the report's rates are over. It is 0 for a lone packet.
 func (r *Report) Seconds() float64 { return r.Covered.Seconds() }
 
-// Totals are exact in every report.
-type Totals struct {
-	Packets   int64 `json:"packets"`
-	Bytes     int64 `json:"bytes"`
-	IPPackets int64 `json:"ip_packets"`
-	IPBytes   int64 `json:"ip_bytes"`
-	Undecoded int64 `json:"undecoded"`
-	Late      int64 `json:"late"`
-	Dropped   int64 `json:"dropped"`
-}
-
-// An Interface holds one interface's share of the totals.
-type Interface struct {
-	Name     string `json:"name"`
-	Down     bool   `json:"down"` // down or missing at some time in the interval
-	Received Frames `json:"received"`
-	Sent     Frames `json:"sent"`
-	Dropped  int64  `json:"dropped"`
-}
-
-// Frames counts frames at their original length.
-type Frames struct {
-	Packets int64 `json:"packets"`
-	Bytes   int64 `json:"bytes"`
-}
+// The exact parts of a report are as the bank keeps them.
+type (
+	Totals    = measure.Totals
+	Interface = measure.Interface
+	Frames    = measure.Frames
+)
 
 // Sensors names the sensors that a collector merged, and those it expected but did not hear from.
 type Sensors struct {

@@ -1,0 +1,39 @@
+package bank
+
+// An axis counts traffic by source, by destination or by service. Heavy points have their own
+// counts, and the traffic of all others is in the dyadic layers, so the traffic of a range is the
+// sum of the two.
+type axis struct {
+	id axisID
+	census[point]
+	light layers
+}
+
+func newAxis(id axisID, c census[point], nodes int) axis {
+	return axis{id: id, census: c, light: newLayers(id.widths(), nodes)}
+}
+
+func (a *axis) absorb(batch []flow) {
+	a.heavy.evicted = a.evicted
+	h, hosts := a.heavy.hasher, a.id != serviceAxis
+	for i := range batch {
+		f := &batch[i]
+		p := a.id.pointOf(&f.key)
+		hash := h.point(p)
+		if hosts {
+			a.distinct.add(hash)
+			a.sample.count(hash, f.packets)
+		}
+		if !a.heavy.add(&p, hash, f.tally) {
+			a.light.add(p, f.tally)
+		}
+	}
+}
+
+func (a *axis) evicted(p *point, t tally) { a.light.add(*p, t) }
+
+func (a *axis) merge(o *axis) {
+	a.heavy.evicted = a.evicted
+	a.light.merge(&o.light)
+	a.census.merge(&o.census)
+}

@@ -1,0 +1,119 @@
+// Package bank counts one interval's traffic in fixed memory, and merges, compares and encodes
+// such counts.
+//
+// Packets are summed by flow in a table (table.go). Until that overflows it is the exact answer,
+// and nothing else is touched, cleared or stored. From then on the table is emptied, a batch at a
+// time and on a second goroutine (spill.go), into the sketches (sketches.go). A View answers
+// questions from either form, and Compare subtracts one bank from another.
+//
+// The structures here are cousins of those in package sketch, fused for packet rates: they take a
+// batch of keys that are already hashed, and keep bytes and packets in one cache line.
+// docs/estimators.md gives each one's guarantee and share of memory.
+package bank
+
+import (
+	"flowwatch/flowkey"
+)
+
+// A Bank holds the traffic of one span of time. It is not safe for concurrent use.
+type Bank struct {
+	Meta
+
+	layout *Layout
+	table  table
+	sizes  sizes
+	// sketches is made at the first overflow and kept for reuse; it is all zero unless sketched.
+	sketches *sketches
+	sketched bool
+	spiller  *spiller // running between an overflow in Add and the next settle
+}
+
+// New returns an empty bank.
+func (l *Layout) New() *Bank {
+	return &Bank{layout: l, table: newTable(l.tableFlows)}
+}
+
+// Layout returns the layout that the bank was made from.
+func (b *Bank) Layout() *Layout { return b.layout }
+
+// Exact reports whether the bank still holds every flow.
+func (b *Bank) Exact() bool { return !b.sketched }
+
+// Add counts IP packets, in the IP totals too. It does not keep the slice.
+func (b *Bank) Add(packets []flowkey.Packet) {
+	var bytes int64
+	for i := range packets {
+		bytes += int64(packets[i].Size)
+		b.sizes.add(packets[i].Size)
+	}
+	b.Totals.IPPackets += int64(len(packets))
+	b.Totals.IPBytes += bytes
+	for {
+		if packets = b.table.addPackets(&b.layout.hasher, packets); len(packets) == 0 {
+			return
+		}
+		b.spill()
+	}
+}
+
+// Merge adds o's traffic to b, leaving o's as it is. It fails, changing nothing, if the two were
+// made with different settings.
+func (b *Bank) Merge(o *Bank) error {
+	if err := b.layout.identity.match(o.layout.identity); err != nil {
+		return err
+	}
+	b.settle()
+	o.settle()
+	b.merge(&o.Meta)
+	b.sizes.merge(&o.sizes)
+	if o.sketched {
+		b.sketchTable()
+		b.sketches.merge(o.sketches)
+		return nil
+	}
+	flows := o.table.flows
+	if !b.sketched {
+		flows = b.table.addFlows(flows)
+	}
+	if len(flows) > 0 {
+		b.sketchTable()
+		b.sketches.absorb(flows)
+	}
+	return nil
+}
+
+// Reset empties the bank, at a cost in proportion to what it held.
+func (b *Bank) Reset() {
+	b.stopSpiller()
+	b.table.reset()
+	b.sizes.reset()
+	if b.sketched {
+		b.sketches.reset()
+	}
+	b.sketched = false
+	b.Meta = Meta{}
+}
+
+// settle finishes Add's work: afterwards all traffic is in the table, or all is in the sketches.
+func (b *Bank) settle() {
+	b.stopSpiller()
+	if b.sketched {
+		b.sketchTable()
+	}
+}
+
+// sketchTable moves the table's flows into the sketches.
+func (b *Bank) sketchTable() {
+	b.useSketches()
+	if len(b.table.flows) > 0 {
+		b.sketches.absorb(b.table.flows)
+	}
+	b.table.reset()
+}
+
+func (b *Bank) useSketches() {
+	if b.sketches == nil {
+		b.sketches = newSketches(b.layout)
+	}
+	b.sketched = true
+}

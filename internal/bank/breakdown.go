@@ -1,0 +1,88 @@
+package bank
+
+import (
+	"math"
+
+	"flowwatch/flowkey"
+	"flowwatch/internal/measure"
+)
+
+// A Group is some of a bank's flows, with their traffic.
+type Group[K comparable] struct {
+	Key K
+	measure.Traffic
+}
+
+// Breakdown groups the flows for which groupOf reports true, and returns the n largest groups.
+//
+// In a sketched bank it works from a weighted sample of a couple of thousand flows (at 16 MiB),
+// so it sees little of traffic that is under a thousandth of the whole. The ranges say so.
+func Breakdown[K comparable](v *View, n int, by measure.Unit, groupOf func(flowkey.Key) (K, bool)) []Group[K] {
+	type sums struct {
+		first int // breaks ties, the same way each time
+		key   K
+		sure  tally // of flows that were bound to be sampled
+		// The traffic that the other sampled flows stand for.
+		bytes, packets float64
+	}
+	var bar float64
+	var groups []sums
+	places := map[K]int{}
+	add := func(k flowkey.Key, t tally) {
+		key, ok := groupOf(k)
+		if !ok {
+			return
+		}
+		at, known := places[key]
+		if !known {
+			at, places[key] = len(groups), len(groups)
+			groups = append(groups, sums{first: at, key: key})
+		}
+		g := &groups[at]
+		if scale := bar / float64(t.weight()); scale > 1 {
+			g.bytes, g.packets = g.bytes+scale*float64(t.bytes), g.packets+scale*float64(t.packets)
+		} else {
+			g.sure = g.sure.plus(t)
+		}
+	}
+	for i := range v.bank.table.flows {
+		add(v.bank.table.flows[i].key, v.bank.table.flows[i].tally)
+	}
+	if v.sketches != nil {
+		bar = float64(v.sketches.witnesses.bar)
+		for _, w := range v.sketches.witnesses.held {
+			add(w.key, w.tally)
+		}
+	}
+
+	value := func(g *sums) float64 {
+		if by == measure.Packets {
+			return float64(g.sure.packets) + g.packets
+		}
+		return float64(g.sure.bytes) + g.bytes
+	}
+	groups = best(groups, n, func(a, b *sums) int {
+		if d := value(b) - value(a); d != 0 {
+			return int(math.Copysign(1, d))
+		}
+		return a.first - b.first
+	})
+	// estimate takes the most that one sampled flow can stand for. Groups are chosen for being
+	// large, so the lower bound must hold for every group that could have been.
+	estimate := func(sure int64, drawn, most float64, total int64) measure.Count {
+		if bar == 0 {
+			return measure.Exactly(sure)
+		}
+		low, high := meanBounds(drawn/most, surprise+math.Log(float64(len(places))))
+		e := measure.Real{Value: drawn, Low: low * most, High: high * most}
+		return measure.Exactly(sure).Plus(rounded(within(e, 0, float64(total-sure))))
+	}
+	rows := make([]Group[K], len(groups))
+	for i, g := range groups {
+		rows[i] = Group[K]{g.key, measure.Traffic{
+			Bytes:   estimate(g.sure.bytes, g.bytes, bar, v.bank.Totals.IPBytes),
+			Packets: estimate(g.sure.packets, g.packets, bar/packetWeight, v.bank.Totals.IPPackets),
+		}}
+	}
+	return rows
+}

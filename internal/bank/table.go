@@ -1,0 +1,131 @@
+package bank
+
+import (
+	"math/bits"
+
+	"flowwatch/flowkey"
+)
+
+// A flow is a key with its hash and traffic. It fills one cache line.
+type flow struct {
+	key  flowkey.Key
+	hash uint64
+	tally
+}
+
+// A table sums traffic by flow. Flows lie densely in order of arrival, so that reading, spilling
+// and clearing cost in proportion to their number. The index is probed linearly and is at most
+// half full.
+type table struct {
+	flows []flow   // the part of room that is in use; its capacity is the limit
+	index []uint32 // 0, or the hash's top byte above a position in flows counted from 1
+	room  []flow
+}
+
+const (
+	maxTableFlows = 1<<24 - 1
+	positionMask  = 1<<24 - 1
+)
+
+func indexSlots(flows int) int { return 1 << bits.Len(uint(2*flows-1)) }
+
+func tableBytes(flows int) int64 {
+	return int64(flows)*(keyBytes+8+tallyBytes) + 4*int64(indexSlots(flows))
+}
+
+func newTable(flows int) table {
+	room := make([]flow, flows)
+	return table{flows: room[:0], index: make([]uint32, indexSlots(flows)), room: room}
+}
+
+// addPackets counts packets until one does not fit, and returns the rest.
+//
+// It repeats the probe of find, because every packet passes through here.
+func (t *table) addPackets(h *hasher, packets []flowkey.Packet) []flowkey.Packet {
+	flows, index := t.flows, t.index
+	mask := uint32(len(index) - 1)
+	for i := range packets {
+		p := &packets[i]
+		k := &p.Key
+		hash := fold(fold(fold(k[0]^h.s0, k[2]^h.s1), fold(k[1]^h.s2, k[3]^h.s3)^k[4]), forFinish)
+		tag := uint32(hash>>32) &^ positionMask
+		for at := uint32(hash); ; at++ {
+			slot := index[at&mask]
+			if slot == 0 {
+				n := len(flows)
+				if n == cap(flows) {
+					t.flows = flows
+					return packets[i:]
+				}
+				flows = flows[:n+1]
+				f := &flows[n]
+				f.key, f.hash, f.tally = *k, hash, tally{int64(p.Size), 1}
+				index[at&mask] = tag | uint32(n+1)
+				break
+			}
+			if slot&^positionMask == tag {
+				if f := &flows[slot&positionMask-1]; sameKey(&f.key, k) {
+					f.bytes += int64(p.Size)
+					f.packets++
+					break
+				}
+			}
+		}
+	}
+	t.flows = flows
+	return nil
+}
+
+// sameKey is a == b without the call and the branches.
+func sameKey(a, b *flowkey.Key) bool {
+	return (a[0]^b[0])|(a[1]^b[1])|(a[2]^b[2])|(a[3]^b[3])|(a[4]^b[4]) == 0
+}
+
+// addFlows counts flows until one does not fit, and returns the rest.
+func (t *table) addFlows(flows []flow) []flow {
+	for i := range flows {
+		add := &flows[i]
+		switch f, slot := t.find(&add.key, add.hash); {
+		case f != nil:
+			f.tally = f.plus(add.tally)
+		case len(t.flows) == cap(t.flows):
+			return flows[i:]
+		default:
+			t.flows = append(t.flows, *add)
+			*slot = uint32(add.hash>>32)&^positionMask | uint32(len(t.flows))
+		}
+	}
+	return nil
+}
+
+// find returns a key's flow, or else the index slot that it would take.
+func (t *table) find(key *flowkey.Key, hash uint64) (*flow, *uint32) {
+	for at := uint32(hash); ; at++ {
+		slot := &t.index[at&uint32(len(t.index)-1)]
+		if *slot == 0 {
+			return nil, slot
+		}
+		if f := &t.flows[*slot&positionMask-1]; f.hash == hash && f.key == *key {
+			return f, nil
+		}
+	}
+}
+
+// reset empties the table and gives it all its room again.
+func (t *table) reset() { t.restart(t.room) }
+
+// restart empties the table, which from now on keeps its flows in the given part of its room.
+func (t *table) restart(room []flow) {
+	if mask := uint32(len(t.index) - 1); len(t.flows) < len(t.index)/64 {
+		for i := range t.flows {
+			for at := uint32(t.flows[i].hash); t.index[at&mask] != 0; at++ {
+				t.index[at&mask] = 0
+			}
+		}
+	} else {
+		clear(t.index)
+	}
+	t.flows = room[:0:len(room)]
+	// A part of the room gets a sparser index, where probes are shorter.
+	t.index = t.index[:min(cap(t.index), 2*indexSlots(len(room)))]
+}

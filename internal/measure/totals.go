@@ -1,0 +1,38 @@
+package measure
+
+// Totals are exact in every report.
+type Totals struct {
+	Packets   int64 `json:"packets"`
+	Bytes     int64 `json:"bytes"`
+	IPPackets int64 `json:"ip_packets"`
+	IPBytes   int64 `json:"ip_bytes"`
+	Undecoded int64 `json:"undecoded"`
+	Late      int64 `json:"late"`
+	Dropped   int64 `json:"dropped"`
+}
+
+// An Interface holds one interface's share of the totals.
+type Interface struct {
+	Name     string `json:"name"`
+	Down     bool   `json:"down"` // down or missing at some time in the interval
+	Received Frames `json:"received"`
+	Sent     Frames `json:"sent"`
+	Dropped  int64  `json:"dropped"`
+}
+
+// Frames counts frames at their original length.
+type Frames struct {
+	Packets int64 `json:"packets"`
+	Bytes   int64 `json:"bytes"`
+}
+
+// Plus returns the sum of two totals.
+func (t Totals) Plus(o Totals) Totals {
+	return Totals{
+		t.Packets + o.Packets, t.Bytes + o.Bytes, t.IPPackets + o.IPPackets, t.IPBytes + o.IPBytes,
+		t.Undecoded + o.Undecoded, t.Late + o.Late, t.Dropped + o.Dropped,
+	}
+}
+
+// Plus returns the sum of two counts.
+func (f Frames) Plus(o Frames) Frames { return Frames{f.Packets + o.Packets, f.Bytes + o.Bytes} }
