@@ -17,6 +17,8 @@ const (
 	liveReadWait = 100 * time.Millisecond
 	// liveCollectEvery keeps the kernel's 32-bit counters from wrapping when Stats is seldom called.
 	liveCollectEvery = 10 * time.Second
+	// liveDrainWaits is how many times Read waits in vain after Stop before it gives up on the last frames.
+	liveDrainWaits = 20
 )
 
 // A ringSet is a live capture: a socket for each name, and a watch on the devices behind the names.
@@ -26,11 +28,12 @@ type ringSet struct {
 	all      bool // whether the one socket captures "any"
 	warnings []string
 
-	reading   sync.Mutex    // held by read, so that close does not unmap memory under it
-	polled    []unix.PollFd // the sockets, then the watch
-	ready     []*ring       // the rings that hold a frame
-	collected time.Time     // when the kernel's counters were last read
-	err       error         // ends the capture: from stats, which cannot return it, or from close
+	reading    sync.Mutex    // held by read, so that close does not unmap memory under it
+	polled     []unix.PollFd // the sockets, then the watch
+	ready      []*ring       // the rings that hold a frame
+	collected  time.Time     // when the kernel's counters were last read
+	drainWaits int           // how many times read has waited since stop
+	err        error         // ends the capture: from stats, which cannot return it, or from close
 
 	mu      sync.Mutex // guards the watch and what the sockets are bound to
 	watch   *deviceWatch
@@ -96,11 +99,17 @@ func (s *ringSet) await(now time.Time) error {
 	return nil
 }
 
-// drained reports whether the kernel has handed over every frame that it accepted.
+// drained reports whether the kernel has handed over every frame that it accepted. Should it never do so,
+// the rest count as dropped, so that stopping cannot hang.
 func (s *ringSet) drained() bool {
+	s.drainWaits++
 	for _, socket := range s.sockets {
 		if socket.taken < socket.accepted {
-			return false
+			if s.drainWaits <= liveDrainWaits+len(s.sockets) { // Each ring's last block may end one wait.
+				return false
+			}
+			socket.dropped += socket.accepted - socket.taken
+			socket.accepted = socket.taken
 		}
 	}
 	return true
