@@ -75,6 +75,9 @@ func protoTerm(word token, q *qualifiers) (term, error) {
 func portTerm(word token, q *qualifiers) (term, error) {
 	t := term{kind: testPort, proto: protocols[q.protocol.text].proto}
 	if startsWithDigit(word) {
+		if strings.Contains(word.text, "-") {
+			return term{}, word.fault(`write "portrange" before a range of ports`)
+		}
 		n, err := number(word, "a port", math.MaxUint16)
 		t.low, t.high = n, n
 		return t, err

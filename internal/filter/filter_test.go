@@ -1,0 +1,285 @@
+package filter
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"unicode"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"flowwatch/capture"
+	"flowwatch/flowkey"
+)
+
+// rewrapped returns an Ethernet frame's payload behind other link headers.
+func rewrapped(f capture.Frame) []capture.Frame {
+	addresses, kind, payload := f.Data[:12], f.Data[12:14], f.Data[14:]
+	snap := []byte{0xaa, 0xaa, 3, 0, 0, 0}
+	frames := []capture.Frame{
+		tagged(f, 10), tagged(f, 10, 20),
+		frameOf(layers.LinkTypeEthernet, addresses, []byte{1, 0}, snap, kind, payload),
+		frameOf(layers.LinkTypeEthernet, addresses, []byte{0x88, 0x47, 0, 1, 1, 64, 0, 0, 0, 0}, f.Data),
+		frameOf(layers.LinkTypeLinuxSLL, make([]byte, 14), kind, payload),
+		frameOf(layers.LinkTypeLinuxSLL2, kind, make([]byte, 18), payload),
+		frameOf(layers.LinkTypeC_HDLC, []byte{0x0f, 0}, kind, payload),
+		frameOf(layers.LinkTypeIEEE802_11, []byte{8, 0, 0, 0}, addresses, make([]byte, 8), snap, kind, payload),
+	}
+	if protocol, isIP := map[string]byte{"\x08\x00": 0x21, "\x86\xdd": 0x57}[string(kind)]; isIP {
+		frames = append(frames, frameOf(layers.LinkTypeRaw, payload),
+			frameOf(layers.LinkTypeEthernet, addresses, []byte{0x88, 0x64, 0x11, 0, 0, 1, 0, 0, 0, protocol}, payload))
+	}
+	return frames
+}
+
+func TestMeansTheSameOnEveryLink(t *testing.T) {
+	var filters []*Filter
+	for _, expr := range expressions(portable) {
+		filters = append(filters, compile(t, expr))
+	}
+	for _, plain := range plainTraffic()[:400] {
+		for _, other := range rewrapped(plain) {
+			for i, f := range filters {
+				if want := passes(f, &plain, false); passes(f, &other, false) != want {
+					t.Fatalf("%s is %v on Ethernet, but not of %x on link type %d", expressions(portable)[i], want, other.Data, other.Link)
+				}
+			}
+		}
+	}
+}
+
+func ethernetFrame(kind layers.EthernetType, stack ...gopacket.SerializableLayer) capture.Frame {
+	return frameOf(layers.LinkTypeEthernet, []byte{2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, byte(kind >> 8), byte(kind)}, serialize(stack...))
+}
+
+func over4(proto layers.IPProtocol, payload ...[]byte) capture.Frame {
+	ip := &layers.IPv4{Version: 4, Protocol: proto, SrcIP: addrBytes("192.0.2.1"), DstIP: addrBytes("192.0.2.2")}
+	return ethernetFrame(layers.EthernetTypeIPv4, ip, gopacket.Payload(slices.Concat(payload...)))
+}
+
+func over6(proto layers.IPProtocol, payload ...[]byte) capture.Frame {
+	ip := &layers.IPv6{Version: 6, NextHeader: proto, SrcIP: addrBytes("2001:db8::1"), DstIP: addrBytes("2001:db8::2")}
+	return ethernetFrame(layers.EthernetTypeIPv6, ip, gopacket.Payload(slices.Concat(payload...)))
+}
+
+var syn = segment(40000, 443, 0x02, 20)
+
+// Each difference that docs/filters.md lists is a case here, beside the near cases where there is none.
+func TestDifferencesFromTcpdump(t *testing.T) {
+	plain := over4(6, syn)
+	snapped := capture.Frame{Link: plain.Link, Data: plain.Data[:35], Length: plain.Length}
+	options, first, later := []byte{6, 0, 1, 4, 0, 0, 0, 0}, []byte{6, 0, 0, 1, 0, 0, 0, 1}, []byte{6, 0, 0, 8, 0, 0, 0, 1}
+	infiniband := ethernetFrame(layers.EthernetTypeARP, &layers.ARP{SourceHwAddress: make([]byte, 20), DstHwAddress: make([]byte, 20),
+		SourceProtAddress: addrBytes("192.0.2.1"), DstProtAddress: addrBytes("192.0.2.2")})
+	cases := []struct {
+		expr          string
+		frame         capture.Frame
+		ours, tcpdump bool
+	}{
+		{"port 443", tagged(plain, 10), true, false},
+		{"vlan or port 443", plain, true, false},
+		{"vlan 10 or vlan 20", tagged(plain, 20), true, false},
+		{"vlan 10 or vlan 20", tagged(plain, 30, 20), false, true},
+		{"not vlan 10 and not vlan 20", tagged(plain, 20), false, true},
+		{"(vlan 10 or vlan 20) and vlan 30", tagged(plain, 20, 30), true, false},
+		{"(vlan 10 or tcp) and vlan 20", tagged(plain, 20), true, false},
+		{"tcp[tcpflags] = tcp-syn", over6(6, syn), true, false},
+		{"tcp port 443", over6(60, options, syn), true, false},
+		{"tcp port 443", over6(44, first, syn), true, false},
+		{"tcp port 443", over6(44, later, syn), false, false},
+		{"port 0", over6(44, later, syn), false, false},
+		{"tcp[13] = 2", over6(44, later, syn), false, false},
+		{"tcp", over6(44, later, syn), true, true},
+		{"ip6 proto 44", over6(44, later, syn), true, true},
+		{"ip6 proto 60", over6(60, options, syn), true, true},
+		{"not port 22", snapped, true, false},
+		{"port 443", snapped, false, false},
+		{"tcp[13] & 2 = 0", snapped, false, false},
+		{"tcp and dst 192.0.2.2 and greater 54", snapped, true, true},
+		{"ip", capture.Frame{Link: plain.Link, Data: plain.Data[:20], Length: plain.Length}, true, true},
+		{"dst 192.0.2.2", infiniband, true, false},
+	}
+	for _, c := range cases {
+		if got := passes(compile(t, c.expr), &c.frame, false); got != c.ours {
+			t.Errorf("%s is %v of %x", c.expr, got, c.frame.Data)
+		}
+	}
+	t.Run("tcpdump", func(t *testing.T) {
+		for _, c := range cases {
+			if got := newOracle(t, []capture.Frame{c.frame}).matches(c.expr)[0]; got != c.tcpdump {
+				t.Errorf("%s is %v of %x", c.expr, got, c.frame.Data)
+			}
+		}
+	})
+}
+
+func TestFormsThatTcpdumpLacks(t *testing.T) {
+	frame := over4(6, syn)
+	for _, expr := range []string{"", " \t\n", "ip proto tcp", "net 192/8", "port HTTPS", "(port 22 or (443 and tcp))", "tcp\u00a0and\r\nip"} {
+		if !passes(compile(t, expr), &frame, false) {
+			t.Errorf("%q does not match", expr)
+		}
+	}
+}
+
+func TestUnderDecap(t *testing.T) {
+	inner := tagged(over6(6, syn), 20)
+	inner.Data[11] = 9
+	frame := tagged(over4(17, []byte{0x9c, 0x40, 0x12, 0xb5, 0, 0, 0, 0, 8, 0, 0, 0, 0, 0, 1, 0}, inner.Data), 10)
+	for expr, want := range map[string][2]bool{
+		"ip and host 192.0.2.1 and udp port vxlan":                {true, false},
+		"ip6 and host 2001:db8::1 and port 443 and tcp[13] = 2":   {false, true},
+		"vlan 10 and ether src 02:00:00:00:00:01 and greater 132": {true, true},
+		"vlan 20 or ether src 02:00:00:00:00:09 or less 131":      {false, false},
+	} {
+		if f := compile(t, expr); [2]bool{passes(f, &frame, false), passes(f, &frame, true)} != want {
+			t.Errorf("%s: want %v without and with Decap", expr, want)
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	for _, c := range []struct{ expr, at, says string }{
+		{"host example.com", `"example.com" (column 6)`, "not looked up"},
+		{"host 192.0.2.1 or gateway x", `"gateway" (column 19)`, "--bpf"},
+		{"port 53 or isis", `"isis"`, "--bpf"},
+		{"tcp and mpls", `"mpls"`, "--bpf"},
+		{"ip multicast", `"multicast"`, "--bpf"},
+		{"ip6 protochain 6", `"protochain"`, "--bpf"},
+		{"ether proto 0x800", `"ether"`, "--bpf"},
+		{"ether broadcast", `"broadcast"`, "--bpf"},
+		{"ip[8] < 5", `"ip"`, "--bpf"},
+		{"icmp[icmptype] = icmp-echo", `"icmp"`, "--bpf"},
+		{"tcp[12] = 5", `"12"`, "--bpf"},
+		{"tcp[13:2] = 5", `"13:2"`, "--bpf"},
+		{"tcp[13 + 1] = 5", `"+"`, "--bpf"},
+		{"tcp[13] >> 1 = 1", `">>"`, "--bpf"},
+		{"1 = 1", `"1"`, "--bpf"},
+		{"len > 100", `"len"`, `"greater"`},
+		{"tcp[13] & 2", "its end", "comparison"},
+		{"tcp[13] & tcp-psh != 0", `"tcp-psh"`, "tcp-push"},
+		{"tcp[13] = (2", "its end", `")"`},
+		{"tcp[13] = 4294967296", `"4294967296"`, "4294967295"},
+		{"frobnicate", `"frobnicate"`, "unknown word"},
+		{"TCP", `"TCP"`, "lower case"},
+		{"tcp AND udp", `"AND"`, `"and"`},
+		{"gre", `"gre"`, `"proto"`},
+		{"http", `"http"`, `"port"`},
+		{"192.0.2.1", `"192.0.2.1"`, `"host"`},
+		{"(port 53) or 80", `"80"`, `"port"`},
+		{"port 53 or tcp or 80", `"80"`, `"port"`},
+		{"vlan 10 or 20", `"20"`, `"vlan"`},
+		{"vlan 4096", `"4096"`, "4095"},
+		{"port 65536", `"65536"`, "65535"},
+		{"port 080", `"080"`, "octal"},
+		{"port 1_0", `"1_0"`, "65535"},
+		{"port 80-90", `"80-90"`, "portrange"},
+		{"port 80,443", `","`, `"or"`},
+		{"port nonesuch", `"nonesuch"`, "number"},
+		{"udp port http", `"http"`, "udp port 80"},
+		{"tcp port ntp", `"ntp"`, "udp only"},
+		{"portrange 010-020", `"010-020"`, "leading 0"},
+		{"portrange 1-65536", `"1-65536"`, "65535"},
+		{"portrange ftp-ssh", `"ftp-ssh"`, "decimal"},
+		{"icmp port 1", `"icmp"`, "icmp and port"},
+		{"tcp host 192.0.2.1", `"tcp"`, "tcp and host"},
+		{"proto 256", `"256"`, "255"},
+		{"proto nonesuch", `"nonesuch"`, "number"},
+		{"src proto 6", `"proto"`, "address"},
+		{"ip host ::1", `"::1"`, `"ip"`},
+		{"ip6 net 10", `"10"`, `"ip6"`},
+		{"host 10.1", `"10.1"`, `"net"`},
+		{"src 10.0.0.0/8", `"10.0.0.0"`, `"net"`},
+		{"host 192.0.2.256", `"192.0.2.256"`, "address"},
+		{"host fe80::1%eth0", `"%"`, `"and"`},
+		{"net 010", `"010"`, "address"},
+		{"net 192.0.2.1/24", `"192.0.2.1"`, "bits set"},
+		{"net 10.0.0.0/33", `"33"`, "32"},
+		{"net 2001:db8:: mask ffff::", `"ffff::"`, "length"},
+		{"host 02:00:00:00:00:01", `"02:00:00:00:00:01"`, `"ether host"`},
+		{"ether host 02:00:00:00:01", `"02:00:00:00:01"`, "MAC"},
+		{"tcp udp", `"udp"`, `"and"`},
+		{"tcp & udp", `"&"`, `"and"`},
+		{"tcp and", "its end", "expected a test"},
+		{"or tcp", `"or"`, "expected a test"},
+		{"port", "its end", "value"},
+		{"less", "its end", "length"},
+		{"udp or (tcp", `"(" (column 8)`, "never closed"},
+		{"tcp)", `")"`, "open"},
+		{"\u00a0tcp or \x1b[2J", `"\x1b" (column 9)`, "--bpf"},
+		{strings.Repeat("(", 101) + "tcp" + strings.Repeat(")", 101), "column 101", "100 deep"},
+		{strings.Repeat("!", 101) + "tcp", "column 101", "100 deep"},
+		{"tcp[13] = " + strings.Repeat("(", 101), "column 111", "100 deep"},
+		{strings.Repeat("(", maxLength), "column 101", "100 deep"},
+		{strings.Repeat("x", maxLength), `xxx"...`, "unknown word"},
+		{strings.Repeat(" ", maxLength+1), "", "limit is 65536"},
+	} {
+		if _, err := Compile(c.expr); err == nil || !strings.Contains(err.Error(), c.at) || !strings.Contains(err.Error(), c.says) {
+			t.Errorf("%.50q: got %v; want an error at %s that says %s", c.expr, err, c.at, c.says)
+		}
+	}
+}
+
+func TestLargestExpressions(t *testing.T) {
+	frame := over4(6, syn)
+	for _, expr := range []string{
+		"port " + strings.Repeat("1 or ", (maxLength-8)/5) + "443",
+		strings.Repeat("(udp or ", maxNesting) + "tcp" + strings.Repeat(")", maxNesting),
+	} {
+		if !passes(compile(t, expr), &frame, false) {
+			t.Errorf("%.50s... does not match", expr)
+		}
+	}
+}
+
+func TestMatchDoesNotAllocate(t *testing.T) {
+	frames := plainTraffic()[:100]
+	for _, expr := range expressions(portable, linkBound, "vlan 10") {
+		f := compile(t, expr)
+		if n := testing.AllocsPerRun(1, func() {
+			for i := range frames {
+				passes(f, &frames[i], false)
+			}
+		}); n != 0 {
+			t.Errorf("%s: %v allocations, want none", expr, n)
+		}
+	}
+}
+
+func FuzzCompile(f *testing.F) {
+	frames := plainTraffic()
+	for i, expr := range expressions(portable, linkBound, "vlan 10 or vlan") {
+		f.Add(expr, uint16(frames[i].Link), frames[i].Data)
+	}
+	f.Fuzz(func(t *testing.T, expr string, link uint16, data []byte) {
+		filter, err := Compile(expr)
+		if err != nil {
+			if strings.ContainsFunc(err.Error(), unicode.IsControl) || len(err.Error()) > 1000 {
+				t.Fatalf("the error is not one short line: %q", err)
+			}
+			return
+		}
+		frame := frameOf(layers.LinkType(link), data)
+		matched := passes(filter, &frame, true)
+		if opposite, err := Compile("not (" + expr + ")"); err == nil && passes(opposite, &frame, true) == matched {
+			t.Fatalf("%q and its negation are both %v", expr, matched)
+		}
+	})
+}
+
+func BenchmarkMatch(b *testing.B) {
+	frames := plainTraffic()[:256]
+	packets, statuses := make([]flowkey.Packet, len(frames)), make([]flowkey.Status, len(frames))
+	for i := range frames {
+		statuses[i] = flowkey.Decoder{}.Decode(&frames[i], &packets[i])
+	}
+	for _, expr := range []string{"not port 22", "net 10 and (tcp port 80 or 443)", "tcp[13] = 2", "vlan 10"} {
+		b.Run(expr, func(b *testing.B) {
+			f := compile(b, expr)
+			for i := uint8(0); b.Loop(); i++ {
+				f.Match(&frames[i], &packets[i], statuses[i])
+			}
+		})
+	}
+}
