@@ -6,6 +6,7 @@ package filter
 
 import (
 	"fmt"
+	"sync/atomic"
 
 	"flowwatch/capture"
 	"flowwatch/flowkey"
@@ -19,7 +20,8 @@ const (
 
 // A Filter is a compiled expression. Goroutines may share one.
 type Filter struct {
-	root term
+	root      term
+	lackedMAC atomic.Bool
 }
 
 // Compile parses an expression; the empty one matches every frame. An error is one line that points at a word.
@@ -32,11 +34,24 @@ func Compile(expr string) (*Filter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Filter{root}, nil
+	return &Filter{root: root}, nil
 }
 
 // Match reports whether a frame passes, given what [flowkey.Decoder.Decode] made of it. It does not allocate.
 func (f *Filter) Match(frame *capture.Frame, p *flowkey.Packet, s flowkey.Status) bool {
 	subject := subject{frame: frame, packet: p, isIP: s == flowkey.IP}
-	return subject.matches(&f.root)
+	ok := subject.matches(&f.root)
+	if subject.lacksMAC && !f.lackedMAC.Load() {
+		f.lackedMAC.Store(true)
+	}
+	return ok
+}
+
+// Warning returns a line for the user once the filter has asked an IP packet for a MAC address that
+// its link type does not record, and until then "". Only the frames can tell: one file may mix link types.
+func (f *Filter) Warning() string {
+	if !f.lackedMAC.Load() {
+		return ""
+	}
+	return `the filter tests a MAC address that some frames do not record; "ether" tests of it are false for them`
 }

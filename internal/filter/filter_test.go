@@ -139,6 +139,28 @@ func TestUnderDecap(t *testing.T) {
 	}
 }
 
+func TestWarnsOfMissingMAC(t *testing.T) {
+	ethernet := over4(6, syn)
+	cooked := frameOf(layers.LinkTypeLinuxSLL, []byte{0, 0, 0, 1, 0, 6}, ethernet.Data[6:12], []byte{0, 0}, ethernet.Data[12:])
+	raw := frameOf(layers.LinkTypeRaw, ethernet.Data[14:])
+	for _, c := range []struct {
+		expr           string
+		frame          capture.Frame
+		matches, warns bool
+	}{
+		{"ether dst 2:0:0:0:0:2", ethernet, true, false},
+		{"ether dst 2:0:0:0:0:2", cooked, false, true},
+		{"ether src 2:0:0:0:0:1", cooked, true, false},
+		{"ether src 2:0:0:0:0:1", raw, false, true},
+		{"not vlan", raw, true, false},
+	} {
+		f := compile(t, c.expr)
+		if got := passes(f, &c.frame, false); got != c.matches || (f.Warning() != "") != c.warns {
+			t.Errorf("%s on link type %d: %v, with warning %q", c.expr, c.frame.Link, got, f.Warning())
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for _, c := range []struct{ expr, at, says string }{
 		{"host example.com", `"example.com" (column 6)`, "not looked up"},

@@ -80,6 +80,7 @@ type subject struct {
 	frame    *capture.Frame
 	packet   *flowkey.Packet
 	isIP     bool
+	lacksMAC bool // a test needed an address that the link header does not have
 	linkRead bool
 	link     flowkey.Link
 }
@@ -112,6 +113,9 @@ func (s *subject) matches(t *term) bool {
 		ok = tagged && t.spans(uint32(id))
 	case testMAC:
 		link := s.readLink()
+		if s.isIP && (link.Src == nil || link.Dst == nil && t.side != srcSide) {
+			s.lacksMAC = true
+		}
 		ok = t.side.holds(bytes.Equal(link.Src, t.mac[:]), bytes.Equal(link.Dst, t.mac[:]))
 	}
 	return ok != t.negated
