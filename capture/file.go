@@ -1,0 +1,98 @@
+package capture
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Limits on what a file may ask of the reader. Each is checked before anything is allocated for it.
+const (
+	maxFileRecord     = 4 << 20   // a packet or interface description; BIG TCP packets reach 512 kB
+	maxSkippedBlock   = 1 << 30   // a pcapng block that is passed over unbuffered
+	maxFileInterfaces = 1 << 16   // in one pcapng section
+	maxWindow         = 128 << 20 // a decompressor's history: enough for zstd --long and xz -9
+)
+
+// A Reader reads the frames of a pcap or pcapng capture, plain or compressed with gzip, zstd, xz or lz4.
+//
+// It refuses a packet above 4 MiB, any other pcapng block above 1 GiB, more than 65,536 interfaces
+// in a section, and a compression window above 128 MiB.
+//
+// Times beyond the range of [Frame.Time] are clamped to it. A pcapng simple packet block has no time:
+// it takes that of the packet before it, or the Unix epoch if there is none.
+type Reader struct {
+	format   fileFormat
+	unpacker *unpacker // nil for plain input
+	err      error
+}
+
+// A fileFormat parses records in place. Its read returns frames or an error, never both, and
+// refills the buffer only while it has no frame, so that frames stay valid and are never held back.
+type fileFormat interface {
+	read(frames []Frame) (int, error)
+}
+
+// NewReader tells the format of r from its first bytes and reads the file header.
+// The Reader does its own buffering.
+func NewReader(r io.Reader) (*Reader, error) {
+	reader := new(Reader)
+	if err := reader.open(newFileBuffer(r)); err != nil {
+		reader.Close()
+		return nil, err
+	}
+	return reader, nil
+}
+
+func (r *Reader) open(in *fileBuffer) error {
+	c, err := detectCompression(in)
+	if err != nil {
+		return err
+	}
+	if c != nil {
+		r.unpacker = newUnpacker(c, in)
+		in = newFileBuffer(r.unpacker)
+		in.compression = c.name
+	}
+	head, err := in.need(4)
+	switch {
+	case errors.Is(err, io.EOF):
+		return errors.New("empty, not a capture")
+	case err != nil && !errors.Is(in.err, io.EOF):
+		return err
+	case string(head) == sectionMagic:
+		r.format, err = openPcapng(in)
+	default:
+		r.format, err = openPcap(in)
+	}
+	return err
+}
+
+func notACapture(head []byte) error {
+	return fmt.Errorf("not a pcap or pcapng capture, plain or in gzip, zstd, xz or lz4: it begins %+q", head[:min(len(head), 4)])
+}
+
+// Read stores the next frames and returns how many: at least one, or 0 with an error. Their Data is
+// valid until the next Read. It waits for input only when it has no whole frame to hand out.
+//
+// The error is [io.EOF] at a clean end, and wraps [io.ErrUnexpectedEOF] if the input stops in the middle of
+// a record or of a compressed stream. Any other error names the offset and cause of the damage.
+// The whole frames before an error come first, and later calls repeat it.
+func (r *Reader) Read(frames []Frame) (n int, err error) {
+	if len(frames) == 0 {
+		return 0, io.ErrShortBuffer
+	}
+	if r.err == nil {
+		n, r.err = r.format.read(frames)
+	}
+	return n, r.err
+}
+
+// Close releases the decompressor, if any. It neither closes the underlying reader nor
+// interrupts a read of it.
+func (r *Reader) Close() error {
+	if r.unpacker != nil {
+		r.unpacker.close()
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package capture
+
+import "fmt"
+
+const (
+	pcapMicroseconds = 0xa1b2c3d4
+	pcapNanoseconds  = 0xa1b23c4d
+	pcapModified     = 0xa1b2cd34 // Kuznetzov's patch: each record header has 8 more bytes
+
+	pcapFileHeader   = 24
+	pcapRecordHeader = 16
+)
+
+// A pcapFile reads the classic format: a header, then records of seconds, fraction,
+// captured length, original length and data.
+type pcapFile struct {
+	in     *fileBuffer
+	order  fileOrder
+	link   LinkType
+	header int    // the size of a record's header
+	tick   int64  // nanoseconds in a unit of the fraction
+	minor  uint16 // of version 2
+}
+
+func openPcap(in *fileBuffer) (*pcapFile, error) {
+	if len(in.data) < 4 {
+		return nil, notACapture(in.data)
+	}
+	p := &pcapFile{in: in, order: fileOrder{big: in.data[0] == 0xa1}, header: pcapRecordHeader, tick: 1000}
+	switch p.order.uint32(in.data) {
+	case pcapMicroseconds:
+	case pcapNanoseconds:
+		p.tick = 1
+	case pcapModified:
+		p.header += 8
+	default:
+		return nil, notACapture(in.data)
+	}
+	head, err := in.need(pcapFileHeader)
+	if err != nil {
+		return nil, err
+	}
+	p.minor = p.order.uint16(head[6:])
+	if major := p.order.uint16(head[4:]); major != 2 {
+		return nil, fmt.Errorf("pcap version %d.%d is not supported, only 2.x", major, p.minor)
+	}
+	// The upper half tells whether frames end in a checksum, which counts as part of their length.
+	p.link = LinkType(p.order.uint32(head[20:]))
+	return p, in.skip(pcapFileHeader)
+}
+
+func (p *pcapFile) read(frames []Frame) (int, error) {
+	for {
+		if n := p.parse(frames); n > 0 {
+			return n, nil
+		}
+		head, err := p.in.need(p.header)
+		if err != nil {
+			return 0, err
+		}
+		captured, _ := p.lengths(p.order.uint32(head[8:]), p.order.uint32(head[12:]))
+		if captured > maxFileRecord {
+			return 0, p.in.damage(p.in.offset(), fmt.Errorf("packet of %d bytes is over the limit of %d MiB", captured, maxFileRecord>>20))
+		}
+		if _, err := p.in.need(p.header + int(captured)); err != nil {
+			return 0, err
+		}
+	}
+}
+
+// parse takes the whole records that the buffer holds.
+func (p *pcapFile) parse(frames []Frame) (n int) {
+	data, order := p.in.data, p.order
+	for ; n < len(frames) && len(data) >= pcapRecordHeader; n++ {
+		head := (*[pcapRecordHeader]byte)(data)
+		captured, length := p.lengths(order.uint32(head[8:]), order.uint32(head[12:]))
+		end := p.header + int(captured)
+		if captured > maxFileRecord || end > len(data) {
+			break
+		}
+		time := int64(order.uint32(head[0:]))*1e9 + int64(order.uint32(head[4:]))*p.tick
+		frames[n].set(data[p.header:end:end], time, length, p.link)
+		data = data[end:]
+	}
+	p.in.data = data
+	return n
+}
+
+// lengths sorts out a record's two lengths. Versions before 2.3 put the original one first, and 2.3 either.
+func (p *pcapFile) lengths(first, second uint32) (captured, original uint32) {
+	if p.minor <= 3 && (p.minor < 3 || first > second) {
+		return second, first
+	}
+	return first, second
+}

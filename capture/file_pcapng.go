@@ -1,0 +1,211 @@
+package capture
+
+import (
+	"errors"
+	"fmt"
+)
+
+// A pcapng block is its type, its size, a body, and its size again.
+const (
+	sectionMagic = "\n\r\r\n"
+
+	blockSection        = 0x0a0d0d0a
+	blockInterface      = 1
+	blockObsoletePacket = 2
+	blockSimplePacket   = 3
+	blockPacket         = 6
+
+	minBlock           = 12
+	minSectionBlock    = 28
+	minInterfaceBlock  = 20
+	simplePacketHeader = 12
+	packetHeader       = 28 // type, size, interface, time (two words), captured length, original length
+
+	byteOrderMagic = 0x1a2b3c4d
+)
+
+// A pcapngFile reads a series of sections, each with its own byte order and interfaces.
+type pcapngFile struct {
+	in         *fileBuffer
+	order      fileOrder
+	interfaces []fileInterface
+	last       int64 // the time of the latest packet
+}
+
+func openPcapng(in *fileBuffer) (*pcapngFile, error) {
+	p := &pcapngFile{in: in}
+	_, err := p.next(nil) // the section header
+	return p, err
+}
+
+func (p *pcapngFile) read(frames []Frame) (int, error) {
+	for {
+		if n := p.parse(frames); n > 0 {
+			return n, nil
+		}
+		if isPacket, err := p.next(&frames[0]); err != nil {
+			return 0, err
+		} else if isPacket {
+			return 1 + p.parse(frames[1:]), nil
+		}
+	}
+}
+
+// parse is the fast path. It takes sound, wholly buffered packet blocks of the usual kind, and leaves
+// anything else to next.
+func (p *pcapngFile) parse(frames []Frame) (n int) {
+	data, order := p.in.data, p.order
+	for ; n < len(frames) && len(data) >= packetHeader; n++ {
+		head := (*[packetHeader]byte)(data)
+		size, id, captured := order.uint32(head[4:]), order.uint32(head[8:]), order.uint32(head[20:])
+		if order.uint32(head[0:]) != blockPacket || size%4 != 0 || uint(size) > uint(len(data)) ||
+			uint64(captured)+packetHeader+4 > uint64(size) || uint(id) >= uint(len(p.interfaces)) ||
+			order.uint32(data[size-4:size]) != size {
+			break
+		}
+		from, end := &p.interfaces[id], packetHeader+int(captured)
+		ticks := uint64(order.uint32(head[12:]))<<32 | uint64(order.uint32(head[16:]))
+		frames[n].set(data[packetHeader:end:end], from.clock.time(ticks), order.uint32(head[24:]), from.link)
+		data = data[size:]
+	}
+	if n > 0 {
+		p.in.data, p.last = data, frames[n-1].Time
+	}
+	return n
+}
+
+// next reads one block of any kind, and fills f if it is a packet.
+func (p *pcapngFile) next(f *Frame) (isPacket bool, err error) {
+	start := p.in.offset()
+	head, err := p.in.need(minBlock)
+	if err != nil {
+		return false, err
+	}
+	kind, size, err := p.blockHeader(head)
+	if err != nil {
+		return false, p.in.damage(start, err)
+	}
+	kept := size
+	if !blockIsRead(kind) {
+		kept = 4
+		if err := p.in.skip(int64(size - kept)); err != nil {
+			return false, err
+		}
+	}
+	if !p.in.fill(int(kept)) {
+		return false, p.in.failure()
+	}
+	block := p.in.data[:kept-4]
+	if again := p.order.uint32(p.in.data[kept-4:]); again != size {
+		return false, p.in.damage(start, fmt.Errorf("block's length is %d at its start but %d at its end", size, again))
+	}
+	p.in.data = p.in.data[kept:]
+
+	switch kind {
+	case blockSection:
+		err = p.startSection(block)
+	case blockInterface:
+		err = p.addInterface(block)
+	case blockPacket, blockObsoletePacket:
+		isPacket, err = true, p.packet(kind, block, f)
+	case blockSimplePacket:
+		isPacket, err = true, p.simplePacket(block, f)
+	}
+	if err != nil {
+		return false, p.in.damage(start, err)
+	}
+	return isPacket, nil
+}
+
+// minBlockSize has the least size of each kind of block that is read. Other kinds are skipped.
+var minBlockSize = map[uint32]uint32{
+	blockSection:        minSectionBlock,
+	blockInterface:      minInterfaceBlock,
+	blockPacket:         packetHeader + 4,
+	blockObsoletePacket: packetHeader + 4,
+	blockSimplePacket:   simplePacketHeader + 4,
+}
+
+func blockIsRead(kind uint32) bool { return minBlockSize[kind] > 0 }
+
+// blockHeader checks a block's first bytes, and adopts the byte order of a new section.
+func (p *pcapngFile) blockHeader(head []byte) (kind, size uint32, err error) {
+	kind = p.order.uint32(head)
+	if kind == blockSection {
+		p.order.big = head[8] == byteOrderMagic>>24
+		if p.order.uint32(head[8:]) != byteOrderMagic {
+			return 0, 0, errors.New("pcapng section header has no byte-order mark")
+		}
+	}
+	size = p.order.uint32(head[4:])
+	limit := uint32(maxSkippedBlock)
+	if blockIsRead(kind) {
+		limit = maxFileRecord
+	}
+	switch {
+	case size > limit:
+		err = fmt.Errorf("block of %d bytes is over the limit of %d MiB", size, limit>>20)
+	case size%4 != 0:
+		err = fmt.Errorf("block's length, %d, is not a multiple of 4", size)
+	case size < max(minBlock, minBlockSize[kind]):
+		err = fmt.Errorf("block of %d bytes is too short for its type, %#x", size, kind)
+	}
+	return kind, size, err
+}
+
+func (p *pcapngFile) startSection(block []byte) error {
+	// Minor versions only add what old readers may skip, and some writers put 1.2 for 1.0.
+	if major := p.order.uint16(block[12:]); major != 1 {
+		return fmt.Errorf("pcapng version %d.%d is not supported, only 1.x", major, p.order.uint16(block[14:]))
+	}
+	p.interfaces = p.interfaces[:0]
+	return nil
+}
+
+func (p *pcapngFile) addInterface(block []byte) error {
+	if len(p.interfaces) == maxFileInterfaces {
+		return fmt.Errorf("section is over the limit of %d interfaces", maxFileInterfaces)
+	}
+	described, err := parseFileInterface(p.order, block[8:])
+	p.interfaces = append(p.interfaces, described)
+	return err
+}
+
+func (p *pcapngFile) lookup(id uint32) (*fileInterface, error) {
+	if uint(id) >= uint(len(p.interfaces)) {
+		return nil, fmt.Errorf("packet is from interface %d, but its section describes %d", id, len(p.interfaces))
+	}
+	return &p.interfaces[id], nil
+}
+
+func (p *pcapngFile) packet(kind uint32, block []byte, f *Frame) error {
+	id := p.order.uint32(block[8:])
+	if kind == blockObsoletePacket {
+		id = uint32(p.order.uint16(block[8:])) // A count of drops has the other half.
+	}
+	from, err := p.lookup(id)
+	if err != nil {
+		return err
+	}
+	data, captured := block[packetHeader:], p.order.uint32(block[20:])
+	if uint(captured) > uint(len(data)) {
+		return fmt.Errorf("packet of %d bytes is in a block with room for %d", captured, len(data))
+	}
+	p.last = from.clock.time(uint64(p.order.uint32(block[12:]))<<32 | uint64(p.order.uint32(block[16:])))
+	f.set(data[:captured:captured], p.last, p.order.uint32(block[24:]), from.link)
+	return nil
+}
+
+func (p *pcapngFile) simplePacket(block []byte, f *Frame) error {
+	from, err := p.lookup(0)
+	if err != nil {
+		return err
+	}
+	data, length := block[simplePacketHeader:], p.order.uint32(block[8:])
+	captured := min(length, uint32(len(data)))
+	if from.snapLength > 0 {
+		captured = min(captured, from.snapLength)
+	}
+	f.set(data[:captured:captured], p.last, length, from.link)
+	return nil
+}
