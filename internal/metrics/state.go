@@ -1,0 +1,54 @@
+package metrics
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"flowwatch/internal/report"
+)
+
+const maxInterfaces = 64
+
+// state is what the reports so far add up to.
+type state struct {
+	latest     *report.Report
+	reports    int64
+	totals     report.Totals
+	interfaces map[string]report.Interface // counts since the start; Down as of the latest report
+	started    map[report.AlertKind]int64
+	gates      map[string]*gate // by list
+}
+
+func (s *state) add(r *report.Report) {
+	if s.latest == nil {
+		s.interfaces, s.started = map[string]report.Interface{}, map[report.AlertKind]int64{}
+	}
+	s.latest, s.reports, s.totals = r, s.reports+1, s.totals.Plus(r.Totals)
+	for _, a := range r.Alerts {
+		if a.State == report.Start {
+			s.started[a.Kind]++
+		}
+	}
+	if len(s.interfaces) == maxInterfaces { // make room by forgetting those that have gone
+		maps.DeleteFunc(s.interfaces, func(name string, _ report.Interface) bool {
+			return !slices.ContainsFunc(r.Interfaces, func(i report.Interface) bool { return i.Name == name })
+		})
+	}
+	for _, i := range r.Interfaces {
+		if sum, ok := s.interfaces[i.Name]; ok || len(s.interfaces) < maxInterfaces {
+			i.Received, i.Sent, i.Dropped = i.Received.Plus(sum.Received), i.Sent.Plus(sum.Sent), i.Dropped+sum.Dropped
+			s.interfaces[i.Name] = i
+		}
+	}
+}
+
+func (s *state) gate(list string) *gate {
+	if s.gates == nil {
+		s.gates = map[string]*gate{}
+	}
+	if s.gates[list] == nil {
+		s.gates[list] = &gate{shown: map[string]time.Time{}}
+	}
+	return s.gates[list]
+}
