@@ -1,0 +1,13 @@
+// Package pcaps holds the sample capture that is built into flowwatch.
+package pcaps
+
+import _ "embed" // for Demo
+
+//go:generate go run ./gen demo.pcap.gz
+
+// Demo is a gzipped pcap file of 62 seconds in a made-up office, with headers only and reserved addresses.
+// Web, DNS, calls and ssh run throughout, over IPv4 and IPv6. A backup starts after 14 seconds, a scan
+// after 32, and a SYN flood from spoofed sources after 44.
+//
+//go:embed demo.pcap.gz
+var Demo string
