@@ -27,8 +27,8 @@ type Reader struct {
 	err      error
 }
 
-// A fileFormat parses records in place. Its read returns frames or an error, never both, and
-// refills the buffer only while it has no frame, so that frames stay valid and are never held back.
+// A fileFormat parses records in place. Its read returns frames, an error or both. It refills the
+// buffer only while it has no frame, so that frames stay valid and are never held back.
 type fileFormat interface {
 	read(frames []Frame) (int, error)
 }
@@ -83,9 +83,11 @@ func (r *Reader) Read(frames []Frame) (n int, err error) {
 		return 0, io.ErrShortBuffer
 	}
 	if r.err == nil {
-		n, r.err = r.format.read(frames)
+		if n, r.err = r.format.read(frames); n > 0 {
+			return n, nil
+		}
 	}
-	return n, r.err
+	return 0, r.err
 }
 
 // Close releases the decompressor, if any. It neither closes the underlying reader nor

@@ -19,6 +19,7 @@ type fileBuffer struct {
 	data        []byte // the unread part of space
 	fetched     int64  // how much source has given
 	err         error  // what ended source
+	drained     bool   // Read has returned err
 }
 
 func newFileBuffer(source io.Reader) *fileBuffer {
@@ -77,6 +78,7 @@ func (b *fileBuffer) skip(n int64) error {
 // Read lets a decompressor take over the input.
 func (b *fileBuffer) Read(p []byte) (int, error) {
 	if !b.fill(1) {
+		b.drained = true
 		return 0, b.err
 	}
 	n := copy(p, b.data)

@@ -61,7 +61,7 @@ func unpackGzip(w io.Writer, r io.Reader) error {
 			return err
 		}
 		if err := member.Reset(in); err != nil {
-			return notEOF(err)
+			return err
 		}
 		member.Multistream(false)
 		if _, err := io.CopyBuffer(w, struct{ io.Reader }{&member}, piece); err != nil {
@@ -103,12 +103,19 @@ func skipPadding(in *bufio.Reader) (more bool, err error) {
 	}
 }
 
-// notEOF is for places where the input must not end.
-func notEOF(err error) error {
-	if errors.Is(err, io.EOF) {
+// streamEnd turns unpack's result into a reader's last error. Decoders also speak of an unexpected end
+// when damage makes a block seem short, but only a source that has run out is cut.
+func streamEnd(err error, source *fileBuffer) error {
+	switch {
+	case err == nil:
+		return io.EOF
+	case !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF):
+		return err
+	case source.drained:
 		return io.ErrUnexpectedEOF
+	default:
+		return errors.New("a compressed block is damaged")
 	}
-	return err
 }
 
 // An unpacker makes a reader of a compression's unpack. That runs in a goroutine, but only while Read
@@ -122,16 +129,13 @@ type unpacker struct {
 	err    error
 }
 
-func newUnpacker(c *compression, source io.Reader) *unpacker {
+func newUnpacker(c *compression, source *fileBuffer) *unpacker {
 	u := &unpacker{wanted: make(chan struct{}, 1), pieces: make(chan []byte, 1), closed: make(chan struct{})}
 	u.close = sync.OnceFunc(func() { close(u.closed) })
 	go func() {
 		defer close(u.pieces)
 		if u.err = u.await(); u.err == nil {
-			u.err = notEOF(c.unpack(u, source))
-		}
-		if u.err == nil {
-			u.err = io.EOF
+			u.err = streamEnd(c.unpack(u, source), source)
 		}
 	}()
 	return u

@@ -16,8 +16,6 @@ const (
 	blockPacket         = 6
 
 	minBlock           = 12
-	minSectionBlock    = 28
-	minInterfaceBlock  = 20
 	simplePacketHeader = 12
 	packetHeader       = 28 // type, size, interface, time (two words), captured length, original length
 
@@ -38,17 +36,24 @@ func openPcapng(in *fileBuffer) (*pcapngFile, error) {
 	return p, err
 }
 
-func (p *pcapngFile) read(frames []Frame) (int, error) {
-	for {
-		if n := p.parse(frames); n > 0 {
-			return n, nil
+func (p *pcapngFile) read(frames []Frame) (n int, err error) {
+	for err == nil {
+		n += p.parse(frames[n:])
+		if n == len(frames) || n > 0 && !p.blockIsBuffered() {
+			break
 		}
-		if isPacket, err := p.next(&frames[0]); err != nil {
-			return 0, err
-		} else if isPacket {
-			return 1 + p.parse(frames[1:]), nil
+		var isPacket bool
+		if isPacket, err = p.next(&frames[n]); isPacket {
+			n++
 		}
 	}
+	return n, err
+}
+
+// blockIsBuffered reports whether next is sure not to refill the buffer.
+func (p *pcapngFile) blockIsBuffered() bool {
+	data := p.in.data
+	return len(data) >= minBlock && p.order.uint32(data) != blockSection && uint(p.order.uint32(data[4:])) <= uint(len(data))
 }
 
 // parse is the fast path. It takes sound, wholly buffered packet blocks of the usual kind, and leaves
@@ -117,16 +122,22 @@ func (p *pcapngFile) next(f *Frame) (isPacket bool, err error) {
 	return isPacket, nil
 }
 
-// minBlockSize has the least size of each kind of block that is read. Other kinds are skipped.
-var minBlockSize = map[uint32]uint32{
-	blockSection:        minSectionBlock,
-	blockInterface:      minInterfaceBlock,
-	blockPacket:         packetHeader + 4,
-	blockObsoletePacket: packetHeader + 4,
-	blockSimplePacket:   simplePacketHeader + 4,
+// minBlockSize returns the least size of a kind of block that is read, or 0 for one that is skipped.
+func minBlockSize(kind uint32) uint32 {
+	switch kind {
+	case blockSection:
+		return 28
+	case blockInterface:
+		return 20
+	case blockPacket, blockObsoletePacket:
+		return packetHeader + 4
+	case blockSimplePacket:
+		return simplePacketHeader + 4
+	}
+	return 0
 }
 
-func blockIsRead(kind uint32) bool { return minBlockSize[kind] > 0 }
+func blockIsRead(kind uint32) bool { return minBlockSize(kind) > 0 }
 
 // blockHeader checks a block's first bytes, and adopts the byte order of a new section.
 func (p *pcapngFile) blockHeader(head []byte) (kind, size uint32, err error) {
@@ -147,7 +158,7 @@ func (p *pcapngFile) blockHeader(head []byte) (kind, size uint32, err error) {
 		err = fmt.Errorf("block of %d bytes is over the limit of %d MiB", size, limit>>20)
 	case size%4 != 0:
 		err = fmt.Errorf("block's length, %d, is not a multiple of 4", size)
-	case size < max(minBlock, minBlockSize[kind]):
+	case size < max(minBlock, minBlockSize(kind)):
 		err = fmt.Errorf("block of %d bytes is too short for its type, %#x", size, kind)
 	}
 	return kind, size, err
