@@ -1,0 +1,121 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	"flowwatch/internal/traffic"
+)
+
+// shrink readies this process for measuring another's memory. Linux starts a child's peak RSS at its
+// parent's, so it gives memory back, forgets its own peak, and prints what a child still inherits.
+func (b *bench) shrink() error {
+	debug.FreeOSMemory()
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) // If this fails, the floor shows it.
+	u, err := command{args: []string{"true"}}.run()
+	if err == nil {
+		b.table.row("the least peak that can be measured", "%7.2f MiB", u.rss)
+	}
+	return err
+}
+
+func (b *bench) memory() error {
+	if err := b.eachTrace(func(trace) error { return nil }); err != nil {
+		return err
+	}
+	if err := b.shrink(); err != nil {
+		return err
+	}
+	return b.eachTrace(func(t trace) error {
+		for _, budget := range []float64{2, 16} {
+			size := fmt.Sprintf("%gMiB", budget)
+			u, err := race(b.runs, b.reading(t.path, "--memory", size))
+			if err != nil {
+				return err
+			}
+			b.table.atMost(t.name+": highest at --memory "+size, u[0].rss, budget+24, "MiB")
+		}
+		return nil
+	})
+}
+
+// piped is flowwatch on a trace that is generated as it reads.
+func (b *bench) piped(k kind, packets int64) command {
+	c := b.reading("-")
+	c.input = func(w io.Writer) error { return traffic.Write(w, traffic.Pcap, k.generate(b.seed, packets)) }
+	c.output = counting(packets)
+	return c
+}
+
+// pipe also gives CPU time, since the generator shares the machine and may set the pace.
+func (b *bench) pipe() error {
+	if err := b.shrink(); err != nil {
+		return err
+	}
+	for _, k := range kinds {
+		small, large := b.piped(k, b.packets()), b.piped(k, 10*b.packets())
+		start := time.Now()
+		if err := small.input(io.Discard); err != nil {
+			return err
+		}
+		b.table.row(k.name+": the generator alone, 1x", "%7.2f s wall", time.Since(start).Seconds())
+		one, err := race(b.runs, small)
+		if err != nil {
+			return err
+		}
+		ten, err := large.run()
+		if err != nil {
+			return err
+		}
+		b.table.cost(k.name+": 1x", one[0])
+		b.table.cost(k.name+": 10x, run once", ten)
+		b.table.atMost(k.name+": wall time, 10x over 1x", ten.wall/one[0].wall, 11, "x")
+		b.table.atMost(k.name+": CPU time, 10x over 1x", ten.cpu/one[0].cpu, 11, "x")
+		b.table.row(k.name+": peak RSS", "%7.2f MiB at 1x, %.2f MiB at 10x", one[0].rss, ten.rss)
+		b.table.atMost(k.name+": peak RSS, 10x over 1x", ten.rss/one[0].rss, 1.1, "x")
+	}
+	return nil
+}
+
+// allocation turns the collector off, so that whatever is allocated shows in the peak, and doubles the packets.
+// Should flowwatch collect all the same, what it freed is added back. An allocation for each packet would
+// cost at least a byte.
+func (b *bench) allocation() error {
+	if err := b.shrink(); err != nil {
+		return err
+	}
+	for _, k := range kinds {
+		var allocated [2]float64
+		for i := range allocated {
+			c := b.piped(k, int64(i+1)*b.packets())
+			c.env = []string{"GOGC=off", "GOMEMLIMIT=off", "GODEBUG=gctrace=1"}
+			u, err := c.run()
+			if err != nil {
+				return err
+			}
+			allocated[i] = u.rss + collected(u.stderr)
+		}
+		b.table.row(k.name+": allocated in all", "%7.2f MiB at 1x, %.2f MiB at 2x", allocated[0], allocated[1])
+		b.table.atMost(k.name+": for each further packet", (allocated[1]-allocated[0])*mebibyte/float64(b.packets()), 0.5, "B")
+	}
+	return nil
+}
+
+var heapSizes = regexp.MustCompile(`(?m)^gc .* \d+->(\d+)->(\d+) MB`)
+
+// collected adds up the MiB that the collections in a Go runtime's trace freed.
+func collected(trace string) (freed float64) {
+	for _, sizes := range heapSizes.FindAllStringSubmatch(trace, -1) {
+		before, _ := strconv.ParseFloat(sizes[1], 64)
+		live, _ := strconv.ParseFloat(sizes[2], 64)
+		freed += before - live
+	}
+	return freed
+}
