@@ -71,8 +71,8 @@ func signal(s report.Signal) fact {
 // A fact is a named line of prose.
 type fact struct{ Name, Text string }
 
-// overview returns the facts at the head of a report. Those that do not apply have no text.
-func overview(facts []fact, r *report.Report) []fact {
+// totalFacts appends a report's exact totals. Facts that do not apply have no text.
+func totalFacts(facts []fact, r *report.Report) []fact {
 	seconds := r.Seconds()
 	facts = append(facts,
 		fact{"Traffic", volume(r.Totals.Bytes, r.Totals.Packets, seconds)},
@@ -83,6 +83,11 @@ func overview(facts []fact, r *report.Report) []fact {
 	if s := r.Sensors; s != nil {
 		facts = append(facts, fact{"Sensors", strings.Join(s.Included, ", ")}, fact{"MISSING", strings.Join(s.Missing, ", ")})
 	}
+	return facts
+}
+
+// shapeFacts appends what a report says of how its traffic is spread.
+func shapeFacts(facts []fact, r *report.Report) []fact {
 	if r.Totals.IPPackets == 0 {
 		return facts
 	}

@@ -55,7 +55,7 @@ func read(t testing.TB, path string) string {
 }
 
 func TestGolden(t *testing.T) {
-	for _, format := range []Format{Text, JSON, CSV} {
+	for _, format := range []Format{Text, JSON, CSV, HTML} {
 		path := filepath.Join("testdata", "golden."+string(format))
 		got := render(t, format, story()...)
 		if *update {

@@ -10,7 +10,8 @@ import (
 
 // A grid is somewhere to lay out lists for people: a terminal or a page.
 type grid interface {
-	// list starts a list. The first column's heading is its title.
+	// list starts a list. The first column's heading is its title, and the last column holds
+	// labels and names.
 	list(columns []column)
 	// row adds a row, whose share of the traffic, if it has one, is above 0.
 	row(share float64, cells []string)
@@ -29,17 +30,22 @@ type lister struct {
 	cells   []string
 }
 
-func (l *lister) top(r *report.Report) {
-	l.report = r
-	t := &r.Top
+func (l *lister) talkers() {
+	t := &l.report.Top
 	l.flows(t.Flows)
 	l.hosts("Top sources", t.Sources)
 	l.hosts("Top destinations", t.Destinations)
 	l.services(t.Services)
-	l.prefixes("Heavy source prefixes", t.SourcePrefixes)
-	l.prefixes("Heavy destination prefixes", t.DestinationPrefixes)
-	l.spreads("Fan-out from", "Destinations", t.FanOut)
-	l.spreads("Fan-in to", "Sources", t.FanIn)
+}
+
+func (l *lister) heavyPrefixes() {
+	l.prefixes("Heavy source prefixes", l.report.Top.SourcePrefixes)
+	l.prefixes("Heavy destination prefixes", l.report.Top.DestinationPrefixes)
+}
+
+func (l *lister) fans() {
+	l.spreads("Fan-out from", "Destinations", l.report.Top.FanOut)
+	l.spreads("Fan-in to", "Sources", l.report.Top.FanIn)
 }
 
 func (l *lister) flows(flows []report.Flow) {

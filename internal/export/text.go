@@ -46,12 +46,15 @@ func (t *textWriter) report(r *report.Report) error {
 		return nil
 	}
 	t.heading(r)
-	t.facts = overview(t.facts[:0], r)
+	t.facts = shapeFacts(totalFacts(t.facts[:0], r), r)
 	t.printFacts("", len("Interface"), t.facts)
 	for i := range r.Alerts {
 		t.alert(&r.Alerts[i])
 	}
-	t.lister.top(r)
+	t.lister.report = r
+	t.lister.talkers()
+	t.lister.heavyPrefixes()
+	t.lister.fans()
 	t.endList()
 	if r.Changes != nil {
 		t.print("\nSince the last report, ", changesText(r.Changes), "\n")

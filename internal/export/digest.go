@@ -1,0 +1,147 @@
+package export
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"flowwatch/internal/report"
+)
+
+// The most that a page shows.
+const (
+	pageRows       = 100
+	pagePrefixes   = 400
+	pageAlerts     = 200
+	pageInterfaces = 64
+	pageSensors    = 256
+)
+
+// A digest is what a page keeps of any number of reports. Its size has a ceiling.
+type digest struct {
+	reports  int64
+	sum      report.Report // the times, totals, interfaces and sensors of them all
+	timeline timeline
+	talkers  talkers
+
+	busiest *report.Report // the one with the most packets
+	changed *report.Report // the one that differs most from the one before
+
+	episodes   []episode
+	moreAlerts int64 // started after episodes was full
+}
+
+// An episode is the life of one alert.
+type episode struct {
+	report.Alert           // as it was at its height
+	until        time.Time // the end of the last interval that it was active in
+	ended        bool
+}
+
+func newDigest() *digest { return &digest{sum: report.Report{Exact: true}} }
+
+func (d *digest) add(r *report.Report) {
+	s := &d.sum
+	if d.reports == 0 || r.Start.Before(s.Start) {
+		s.Start = r.Start
+	}
+	if d.reports == 0 || r.End.After(s.End) {
+		s.End = r.End
+	}
+	d.reports++
+	s.Totals, s.Exact, s.Confidence, s.By = s.Totals.Plus(r.Totals), s.Exact && r.Exact, r.Confidence, r.By
+	d.addInterfaces(r.Interfaces)
+	if r.Sensors != nil {
+		s.Sensors = cmp.Or(s.Sensors, new(report.Sensors))
+		s.Sensors.Included = union(s.Sensors.Included, r.Sensors.Included)
+		s.Sensors.Missing = union(s.Sensors.Missing, r.Sensors.Missing)
+	}
+	d.timeline.add(r)
+	d.talkers.add(r)
+	if d.busiest == nil || r.Totals.IPPackets > d.busiest.Totals.IPPackets {
+		d.busiest = trimmed(r)
+	}
+	if r.Changes != nil && (d.changed == nil || r.Changes.L1.Value > d.changed.Changes.L1.Value) {
+		d.changed = trimmed(r)
+	}
+	for _, a := range r.Alerts {
+		d.addAlert(a, r.End)
+	}
+	// Replay skips empty intervals, so the time covered is the span less what was missed.
+	s.Covered = max(s.End.Sub(s.Start)-d.timeline.missed, 0)
+}
+
+func (d *digest) addInterfaces(interfaces []report.Interface) {
+	for _, in := range interfaces {
+		i := slices.IndexFunc(d.sum.Interfaces, func(o report.Interface) bool { return o.Name == in.Name })
+		if i >= 0 {
+			sum := &d.sum.Interfaces[i]
+			sum.Received, sum.Sent = sum.Received.Plus(in.Received), sum.Sent.Plus(in.Sent)
+			sum.Dropped, sum.Down = sum.Dropped+in.Dropped, sum.Down || in.Down
+		} else if len(d.sum.Interfaces) < pageInterfaces {
+			d.sum.Interfaces = append(d.sum.Interfaces, in)
+		}
+	}
+}
+
+func union(sorted, names []string) []string {
+	for _, name := range names {
+		if i, found := slices.BinarySearch(sorted, name); !found && len(sorted) < pageSensors {
+			sorted = slices.Insert(sorted, i, name)
+		}
+	}
+	return sorted
+}
+
+func (d *digest) addAlert(a report.Alert, end time.Time) {
+	i := slices.IndexFunc(d.episodes, func(e episode) bool {
+		return e.Kind == a.Kind && e.Target == a.Target && e.Since.Equal(a.Since) && !e.ended && a.State != report.Start
+	})
+	switch {
+	case i < 0 && len(d.episodes) < pageAlerts:
+		d.episodes = append(d.episodes, episode{a, end, a.State == report.End})
+	case i < 0 && a.State == report.Start:
+		d.moreAlerts++
+	case i < 0:
+	case a.State == report.End:
+		d.episodes[i].ended = true
+	default:
+		e := &d.episodes[i]
+		if e.until = end; height(a) > height(e.Alert) {
+			e.Alert = a
+		}
+	}
+}
+
+func height(a report.Alert) float64 {
+	if len(a.Signals) == 0 {
+		return 0
+	}
+	return a.Signals[0].Value.Value
+}
+
+// trimmed returns a copy of r that holds no more than a page shows.
+func trimmed(r *report.Report) *report.Report {
+	c, t := *r, &r.Top
+	c.Top = report.Top{
+		Flows: head(t.Flows, pageRows), Sources: head(t.Sources, pageRows),
+		Destinations: head(t.Destinations, pageRows), Services: head(t.Services, pageRows),
+		SourcePrefixes: head(t.SourcePrefixes, pagePrefixes), DestinationPrefixes: head(t.DestinationPrefixes, pagePrefixes),
+		FanOut: head(t.FanOut, pageRows), FanIn: head(t.FanIn, pageRows),
+	}
+	if r.Changes != nil {
+		changes := *r.Changes
+		changes.Flows = head(changes.Flows, pageRows)
+		changes.Exact = changes.Exact && len(changes.Flows) == len(r.Changes.Flows)
+		c.Changes = &changes
+	}
+	return &c
+}
+
+// head returns the first n rows, without keeping the rest in memory.
+func head[T any](rows []T, n int) []T {
+	if len(rows) <= n {
+		return rows
+	}
+	return slices.Clone(rows[:n])
+}
