@@ -126,7 +126,8 @@ func (w *walker) mpls(b []byte) Status {
 		}
 		bottom = b[2]&1 != 0
 	}
-	status, plain := Undecoded, *w
+	var status Status
+	plain := *w
 	switch b[0] >> 4 {
 	case 4, 6:
 		status = w.ip(b)

@@ -24,6 +24,7 @@ const (
 	dstMAC, srcMAC = "020000000002 ", "020000000001 "
 	macs           = dstMAC + srcMAC
 	otherMAC       = "0200000000aa "
+	vendorMACs     = "a45e60000002 a45e60000001 " // tshark tells a pseudowire by its registered prefixes
 	snap           = "aaaa03 000000 "
 )
 
@@ -106,8 +107,8 @@ func linkSamples() []sample {
 		add("SNAP in a VLAN", 1, macs+"8100 0064 0100 aaaa03 0000f8"+f.ether)
 		add("jumbo LLC", 1, macs+"8870"+snap+f.ether)
 		add("MPLS", 1, macs+"8847 00064040 000c8140")
-		add("pseudowire", 1, macs+"8847 00064140 00000000"+otherMAC+otherMAC+"8100 0007"+f.ether)
-		add("pseudowire with no control word", 1, macs+"8847 00064140 a20000000002"+otherMAC+f.ether)
+		add("pseudowire", 1, macs+"8847 00064140 00000000"+vendorMACs+"8100 0007"+f.ether)
+		add("pseudowire with no control word", 1, macs+"8847 0012c140"+vendorMACs+f.ether)
 		add("PPPoE in two tags", 1, macs+"8100 0064 8100 00c8 8864"+pppoe)
 		add("NULL", 0, f.bsd+"000000")
 		add("big-endian NULL", 0, "000000"+f.bsd)

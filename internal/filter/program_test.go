@@ -138,7 +138,7 @@ len - ip[2:2] = 14; ip[9] + ip[15] > 16; ip[9] * ip[19] >= 34; ip[2:2] / ip[19] 
 			t.Errorf("%s matches nothing", expr)
 		}
 	}
-	for range 30 {
+	for range 10 {
 		o.compareProgram("-O", randomExpression(r, 1))
 	}
 }

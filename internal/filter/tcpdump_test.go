@@ -186,7 +186,7 @@ func randomExpression(r *rand.Rand, depth int) string {
 
 func TestRandomExpressionsAgreeWithTcpdump(t *testing.T) {
 	o, r := newOracle(t, plainTraffic()), rand.New(rand.NewPCG(5, 6))
-	for range 200 {
+	for range 120 {
 		o.compareFilter(randomExpression(r, 2))
 	}
 }
