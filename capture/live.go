@@ -44,6 +44,9 @@ type InterfaceStats struct {
 //
 // Interfaces are followed by name: one that goes down, vanishes or is made again is picked up when it
 // returns. Only [OpenLive] needs a privilege, so a program may give up all of its own after that.
+//
+// Offloads change what the kernel sees. Packets that it merges (GRO, TSO) are one frame of the full
+// length, with one set of headers. Traffic that a switch chip, a flow offload or XDP forwards is not seen.
 type Live struct {
 	rings *ringSet
 }

@@ -13,8 +13,6 @@ import (
 )
 
 const (
-	// liveReadWait is how long Read waits for a frame.
-	liveReadWait = 100 * time.Millisecond
 	// liveCollectEvery keeps the kernel's 32-bit counters from wrapping when Stats is seldom called.
 	liveCollectEvery = 10 * time.Second
 	// liveDrainWaits is how many times Read waits in vain after Stop before it gives up on the last frames.
@@ -31,6 +29,7 @@ type ringSet struct {
 	reading    sync.Mutex    // held by read, so that close does not unmap memory under it
 	polled     []unix.PollFd // the sockets, then the watch
 	ready      []*ring       // the rings that hold a frame
+	caughtUp   time.Time     // when the rings were last found empty
 	collected  time.Time     // when the kernel's counters were last read
 	drainWaits int           // how many times read has waited since stop
 	err        error         // ends the capture: from stats, which cannot return it, or from close
@@ -91,12 +90,7 @@ func (s *ringSet) await(now time.Time) error {
 	if stopped && s.drained() {
 		return io.EOF
 	}
-	for wait := liveReadWait; wait > 0; wait = liveReadWait - time.Since(now) {
-		if err := s.poll(wait); err != nil || s.advance() {
-			return err
-		}
-	}
-	return nil
+	return s.sleep(now)
 }
 
 // drained reports whether the kernel has handed over every frame that it accepted. Should it never do so,
@@ -113,25 +107,6 @@ func (s *ringSet) drained() bool {
 		}
 	}
 	return true
-}
-
-// poll waits for a block or for news of a device, and acts on the news.
-func (s *ringSet) poll(wait time.Duration) error {
-	_, err := unix.Poll(s.polled, int((wait+time.Millisecond-1)/time.Millisecond))
-	if errors.Is(err, unix.EINTR) {
-		return nil
-	} else if err != nil {
-		return fmt.Errorf("wait for packets: %w", err)
-	}
-	for i, socket := range s.sockets {
-		if s.polled[i].Revents&unix.POLLERR != 0 {
-			socket.clearError()
-		}
-	}
-	if s.polled[len(s.sockets)].Revents != 0 {
-		return s.follow()
-	}
-	return nil
 }
 
 // follow takes in the news of devices, and binds each socket to the device that now has its name.

@@ -120,11 +120,11 @@ func TestLiveDeliversALonePacket(t *testing.T) {
 
 func TestLiveReadDoesNotAllocate(t *testing.T) {
 	a, b := twoHosts(t)
-	l := openLiveIn(t, b.Host, on("b0", "lo"))
-	a.Send(b.IPv4, 10_000, 10)
+	l := openLiveIn(t, b.Host, LiveConfig{Interfaces: []string{"b0", "lo"}, Buffer: 64 << 20})
+	a.Send(b.IPv4, 30_000, 10)
 	frames := make([]Frame, 64)
 	allocations := testing.AllocsPerRun(1, func() { // Called twice, for several blocks each time.
-		for total := 0; total < 3000; {
+		for total := 0; total < 14_000; {
 			n, err := l.Read(frames)
 			if err != nil || n == 0 {
 				t.Fatalf("Read = %d, %v", n, err)

@@ -56,11 +56,12 @@ type ring struct {
 	blockSize int
 	id        uint32 // the Interface of every frame; 0 means the kernel's index
 
-	start int    // where the current block begins
-	held  bool   // whether the current block is ours
-	rest  []byte // the current block from its next frame on
-	left  uint32 // how many frames rest holds
-	taken uint64 // how many frames all blocks so far held
+	start  int    // where the current block begins
+	held   bool   // whether the current block is ours
+	rest   []byte // the current block from its next frame on
+	left   uint32 // how many frames rest holds
+	taken  uint64 // how many frames all blocks so far held
+	blocks int    // how many blocks were taken since the reader last slept
 }
 
 func (r *ring) status() *uint32 {
@@ -85,6 +86,7 @@ func (r *ring) advance() bool {
 		r.rest = block[min(first, uint32(len(block))):]
 		r.left = binary.NativeEndian.Uint32(block[ringBlockCount:])
 		r.taken += uint64(r.left)
+		r.blocks++
 	}
 	return true
 }

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"math"
 	"reflect"
 	"slices"
 	"testing"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -177,4 +179,27 @@ func BenchmarkRing(b *testing.B) {
 		}
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(frames)), "ns/frame")
+}
+
+func TestNapTime(t *testing.T) {
+	const ms = time.Millisecond
+	for _, test := range []struct {
+		name           string
+		buffer, blocks int
+		elapsed, want  time.Duration
+	}{
+		{"idle", defaultRingSize, 0, 100 * ms, 0},
+		{"slow", defaultRingSize, 1, blockLife, 0},
+		{"first block", defaultRingSize, 1, math.MaxInt64, 0},
+		{"fast", 2 * defaultRingSize, 10, 40 * ms, blockLife},
+		{"a flood could fill it", defaultRingSize, 10, 40 * ms, 18 * ms},
+		{"a quarter of the ring", defaultRingSize, 20, 10 * ms, 4 * ms},
+		{"small ring", minRingSize, 10, 10 * ms, 0},
+	} {
+		size, blocks := ringShape(test.buffer)
+		r := &ring{mem: make([]byte, size*blocks), blockSize: size}
+		if got := napTime(r, test.blocks, test.elapsed).Truncate(ms); got != test.want {
+			t.Errorf("%s: nap for %v, want %v", test.name, got, test.want)
+		}
+	}
 }
