@@ -12,7 +12,7 @@ import (
 const (
 	pageRows       = 100
 	pagePrefixes   = 400
-	pageAlerts     = 200
+	pageAlerts     = 100 // of each kind, so that scans cannot crowd out a flood
 	pageInterfaces = 64
 	pageSensors    = 256
 )
@@ -28,7 +28,8 @@ type digest struct {
 	changed *report.Report // the one that differs most from the one before
 
 	episodes   []episode
-	moreAlerts int64 // started after episodes was full
+	kinds      map[report.AlertKind]int // how many episodes there are of each
+	moreAlerts int64                    // started when there was no more room
 }
 
 // An episode is the life of one alert.
@@ -38,7 +39,9 @@ type episode struct {
 	ended        bool
 }
 
-func newDigest() *digest { return &digest{sum: report.Report{Exact: true}} }
+func newDigest() *digest {
+	return &digest{sum: report.Report{Exact: true}, kinds: map[report.AlertKind]int{}}
+}
 
 func (d *digest) add(r *report.Report) {
 	s := &d.sum
@@ -98,7 +101,8 @@ func (d *digest) addAlert(a report.Alert, end time.Time) {
 		return e.Kind == a.Kind && e.Target == a.Target && e.Since.Equal(a.Since) && !e.ended && a.State != report.Start
 	})
 	switch {
-	case i < 0 && len(d.episodes) < pageAlerts:
+	case i < 0 && d.kinds[a.Kind] < pageAlerts:
+		d.kinds[a.Kind]++
 		d.episodes = append(d.episodes, episode{a, end, a.State == report.End})
 	case i < 0 && a.State == report.Start:
 		d.moreAlerts++

@@ -57,7 +57,8 @@ func (t *textWriter) report(r *report.Report) error {
 	t.lister.fans()
 	t.endList()
 	if r.Changes != nil {
-		t.print("\nSince the last report, ", changesText(r.Changes), "\n")
+		t.print("\n")
+		t.printFacts("", len("Interface"), []fact{{"Changes", changesText(r.Changes)}})
 		t.lister.changes(r.Changes.Flows)
 		t.endList()
 	}

@@ -22,13 +22,13 @@ type Table struct {
 	aligns []Align
 	widths []int
 	cells  []cell
+	text   []byte // of all cells
 	out    []byte
 }
 
 type cell struct {
-	text  string
-	width int32
-	last  bool // in its row
+	size, width int32
+	last        bool // in its row
 }
 
 // NewTable returns an empty table. Columns beyond those given are aligned to the left.
@@ -37,7 +37,7 @@ func NewTable(columns ...Align) *Table { return &Table{aligns: columns} }
 // Reset empties the table and sets its columns, keeping its memory.
 func (t *Table) Reset(columns ...Align) {
 	t.aligns = append(t.aligns[:0], columns...)
-	t.widths, t.cells = t.widths[:0], t.cells[:0]
+	t.widths, t.cells, t.text = t.widths[:0], t.cells[:0], t.text[:0]
 }
 
 // Row adds a row. A heading is a row like any other.
@@ -52,7 +52,8 @@ func (t *Table) Row(cells ...string) {
 			t.widths = append(t.widths, 0)
 		}
 		t.widths[i] = max(t.widths[i], width)
-		t.cells = append(t.cells, cell{text, int32(width), i == len(cells)-1})
+		t.cells = append(t.cells, cell{int32(len(text)), int32(width), i == len(cells)-1})
+		t.text = append(t.text, text...)
 	}
 }
 
@@ -60,6 +61,7 @@ func (t *Table) Row(cells ...string) {
 func (t *Table) WriteTo(w io.Writer) (written int64, err error) {
 	const chunk = 32 << 10
 	t.out = t.out[:0]
+	text := t.text
 	column, owed := 0, 0 // owed spaces are written only if text follows them
 	for i, c := range t.cells {
 		align := Left
@@ -76,11 +78,11 @@ func (t *Table) WriteTo(w io.Writer) (written int64, err error) {
 		if align == Right {
 			owed, slack = owed+slack, 0
 		}
-		if c.text != "" {
+		if c.size > 0 {
 			for ; owed > 0; owed-- {
 				t.out = append(t.out, ' ')
 			}
-			t.out = append(t.out, c.text...)
+			t.out, text = append(t.out, text[:c.size]...), text[c.size:]
 		}
 		column, owed = column+1, owed+slack
 		if !c.last {

@@ -1,0 +1,69 @@
+package export
+
+import (
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf8"
+
+	"flowwatch/internal/measure"
+	"flowwatch/internal/report"
+	"flowwatch/internal/reporttest"
+)
+
+func TestTextFitsItsWidth(t *testing.T) {
+	r := reporttest.Flood(0)
+	widest := measure.Count{Value: 12_300_000, Low: 12_200_000, High: 12_400_000}
+	addr := netip.MustParseAddr("192.168.100.200")
+	flow := report.Flow{Src: addr, Dst: addr, Proto: 6, Sport: 54321, Dport: 11211, Traffic: measure.Traffic{Bytes: widest, Packets: widest}, Change: report.Gone}
+	r.Top.Flows, r.Changes.Flows = []report.Flow{flow}, []report.Flow{flow}
+	r.Sensors.Included = strings.Fields(strings.Repeat("a-sensor ", 40))
+	for line := range strings.Lines(render(t, Text, r)) {
+		if utf8.RuneCountInString(line) > textWidth+1 {
+			t.Errorf("too wide: %s", line)
+		}
+	}
+}
+
+func TestTextShowsWhatExplainsSilence(t *testing.T) {
+	for want, change := range map[string]func(*report.Report){
+		"DOWN":    func(r *report.Report) { r.Interfaces = []report.Interface{{Name: "eth0", Down: true}} },
+		"edge-3":  func(r *report.Report) { r.Sensors = &report.Sensors{Missing: []string{"edge-3"}} },
+		"DROPPED": func(r *report.Report) { r.Totals.Dropped = 5 },
+		"ended":   func(r *report.Report) { r.Alerts = []report.Alert{{Kind: report.Flood, State: report.End}} },
+	} {
+		r := reporttest.Empty(0)
+		change(r)
+		if got := render(t, Text, r); !strings.Contains(got, want) {
+			t.Errorf("no %q in:\n%s", want, got)
+		}
+	}
+}
+
+func TestWriteChanges(t *testing.T) {
+	flow := reporttest.Flows(0, 1).Top.Flows[0]
+	flow.Traffic, flow.Change = measure.Traffic{}.Minus(flow.Traffic), report.Down
+	var got strings.Builder
+	must(t, WriteChanges(&got, &report.Changes{Exact: true}))
+	must(t, WriteChanges(&got, &report.Changes{Exact: true, Count: measure.Exactly(1), L1: measure.Exactly(1500), L2: exactly(1500), Flows: []report.Flow{flow}}))
+	want := `no flow changed
+1 flow changed by 1.50 kB in all (L2 1.50 kB); all listed, exactly
+
+CHANGED FLOWS FROM  TO             SERVICE     BYTES  PKTS
+10.0.0.0:50000      192.0.2.1:443  tcp https  -1,500    -1  down
+`
+	if got.String() != want {
+		t.Errorf("got:\n%s", &got)
+	}
+}
+
+func TestDuration(t *testing.T) {
+	for d, want := range map[time.Duration]string{
+		0: "0s", 1234567: "1.23ms", 10 * time.Second: "10s", 90 * time.Second: "1m30s", 10 * time.Minute: "10m", 24 * time.Hour: "24h",
+	} {
+		if got := duration(d); got != want {
+			t.Errorf("duration(%v) = %s", d, got)
+		}
+	}
+}
