@@ -1,0 +1,62 @@
+package monitor
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"flowwatch/capture"
+	"flowwatch/flowkey"
+	"flowwatch/internal/filter"
+)
+
+// Limits on Config.Interval. Live capture needs longer than the kernel may hold a frame.
+const (
+	MinInterval     = time.Millisecond
+	MinLiveInterval = 2 * capture.MaxLiveDelay
+	MaxInterval     = 366 * 24 * time.Hour
+)
+
+// A Config says which frames count, and how time is divided.
+type Config struct {
+	Interval time.Duration // 0 puts everything in one bank
+	Duration time.Duration // stops after this long, by the capture's own clock; 0 does not
+
+	Decoder flowkey.Decoder
+	Filter  *filter.Filter  // may be nil
+	Program *filter.Program // may be nil; for files, since live capture runs it in the kernel
+
+	// Local gives each packet its direction by its addresses, in place of the interface's.
+	Local []netip.Prefix
+	// Direction keeps the packets that Local gives this direction, unless it is unknown.
+	Direction capture.Direction
+
+	// Observe, if set, sees every IP packet that counts. It must not keep the slice.
+	Observe func([]flowkey.Packet)
+	// Warn is told of what deserves notice but is no failure. It may be nil.
+	Warn func(string)
+}
+
+// selects reports whether a frame counts, and sets its direction if Local decides that.
+func (c *Config) selects(f *capture.Frame, p *flowkey.Packet, s flowkey.Status) bool {
+	if c.Filter != nil && !c.Filter.Match(f, p, s) || c.Program != nil && !c.Program.Match(f) {
+		return false
+	}
+	if len(c.Local) == 0 {
+		return true
+	}
+	f.Direction = capture.UnknownDirection
+	if s == flowkey.IP {
+		switch from, to := c.isLocal(p.Key.Src().Addr()), c.isLocal(p.Key.Dst().Addr()); {
+		case to && !from:
+			f.Direction = capture.Received
+		case from && !to:
+			f.Direction = capture.Sent
+		}
+	}
+	return c.Direction == capture.UnknownDirection || f.Direction == c.Direction
+}
+
+func (c *Config) isLocal(addr netip.Addr) bool {
+	return slices.ContainsFunc(c.Local, func(p netip.Prefix) bool { return p.Contains(addr) })
+}

@@ -1,0 +1,111 @@
+package monitor
+
+import (
+	"flowwatch/capture"
+	"flowwatch/flowkey"
+	"flowwatch/internal/bank"
+	"flowwatch/internal/measure"
+)
+
+// batchFrames is small enough for a batch's frames and packets to stay in the first-level cache.
+const batchFrames = 128
+
+// A counter decodes frames and counts them in the open interval's bank.
+type counter struct {
+	Config
+	clock
+	banks *Banks
+	bank  *bank.Bank // nil until the clock has started
+
+	packets [batchFrames]flowkey.Packet
+	ways    *ways // nil if frames have no interface and no direction
+	// closing, if set, adds to a bank that is about to be closed.
+	closing func(*bank.Bank)
+	// keepEmpty reports intervals in which nothing counted.
+	keepEmpty bool
+}
+
+func newCounter(cfg Config, banks *Banks) *counter {
+	c := &counter{Config: cfg, banks: banks, keepEmpty: cfg.Interval == 0}
+	c.clock = clock{interval: int64(cfg.Interval), open: c.openBank, close: c.closeBank}
+	return c
+}
+
+// count counts at most batchFrames frames. It reports false once the clock's deadline has passed.
+func (c *counter) count(frames []capture.Frame) bool {
+	for len(frames) > 0 {
+		late := false
+		if !c.holds(frames[0].Time) {
+			if c.expired(frames[0].Time) {
+				return false
+			}
+			late = c.moveTo(frames[0].Time)
+		}
+		// The first frame is now placed. Take with it all that follow in the open interval.
+		n, latest := 1, c.latest
+		if c.holds(frames[0].Time) {
+			for n = 0; n < len(frames) && c.holds(frames[n].Time); n++ {
+				latest = max(latest, frames[n].Time)
+			}
+		}
+		c.latest = latest
+		if counted := c.add(frames[:n]); late {
+			c.bank.Totals.Late += counted
+		}
+		frames = frames[n:]
+	}
+	return true
+}
+
+// add counts frames in the open bank, and returns how many passed the filters.
+func (c *counter) add(frames []capture.Frame) int64 {
+	selective := c.Filter != nil || c.Program != nil || len(c.Local) > 0
+	var t measure.Totals
+	n := 0
+	for i := range frames {
+		f, p := &frames[i], &c.packets[n]
+		status := c.Decoder.Decode(f, p)
+		if selective && !c.selects(f, p, status) {
+			continue
+		}
+		t.Packets++
+		t.Bytes += int64(f.Length)
+		switch status {
+		case flowkey.IP:
+			n++
+		case flowkey.Undecoded:
+			t.Undecoded++
+		}
+		if c.ways != nil {
+			c.ways.add(f, c.bank)
+		}
+	}
+	c.bank.Totals = c.bank.Totals.Plus(t)
+	c.bank.Add(c.packets[:n])
+	if c.Observe != nil {
+		c.Observe(c.packets[:n])
+	}
+	return t.Packets
+}
+
+func (c *counter) openBank() {
+	if c.bank == nil {
+		c.bank = c.banks.Take()
+	}
+}
+
+func (c *counter) closeBank(start, end, from, to int64) {
+	b := c.bank
+	if b.Totals.Packets == 0 && !c.keepEmpty {
+		return // it is still empty, and serves for the next interval
+	}
+	b.Start, b.End, b.From, b.To, b.Covered = start, end, from, to, bank.Between(from, to)
+	if c.ways != nil {
+		c.ways.flush(b)
+	}
+	if c.closing != nil {
+		c.closing(b)
+	}
+	c.bank = nil
+	c.banks.Close(b)
+}

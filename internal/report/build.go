@@ -1,0 +1,106 @@
+package report
+
+import (
+	"time"
+
+	"flowwatch/internal/bank"
+	"flowwatch/internal/measure"
+)
+
+// Options say what a report lists.
+type Options struct {
+	Top   int // rows in each list; 0 is every row held
+	By    measure.Unit
+	Heavy float64   // share of the traffic that makes a prefix heavy
+	Norms []float64 // the p of each norm
+}
+
+// Build returns the report on a bank. The difference from the bank before it may be nil.
+func Build(v *bank.View, diff *bank.Difference, o Options) *Report {
+	b := v.Bank()
+	r := &Report{
+		Schema:     Schema,
+		Start:      time.Unix(0, b.Start).UTC(),
+		End:        time.Unix(0, b.End).UTC(),
+		Partial:    b.Partial(),
+		Covered:    b.Covered,
+		Exact:      b.Exact(),
+		Confidence: measure.Confidence,
+		Totals:     b.Totals,
+		Interfaces: append([]Interface(nil), b.Interfaces...),
+		Distinct:   Distinct{v.DistinctFlows(), v.DistinctHosts(bank.Source), v.DistinctHosts(bank.Destination)},
+		Moments: Moments{
+			F2:      v.F2(),
+			Norms:   rows(o.Norms, func(p float64) Norm { return Norm{p, v.Norm(p)} }),
+			Entropy: Entropy{v.Entropy(bank.Source), v.Entropy(bank.Destination)},
+		},
+		Alerts: []Alert{},
+	}
+	if len(b.Sensors)+len(b.Missing) > 0 {
+		r.Sensors = &Sensors{append([]string{}, b.Sensors...), append([]string{}, b.Missing...)}
+	}
+	return r.Ranked(v, diff, o)
+}
+
+// Ranked returns a copy of r with its lists made again, from the same bank, for other options.
+func (r *Report) Ranked(v *bank.View, diff *bank.Difference, o Options) *Report {
+	hosts := func(s bank.Side) []Host {
+		return rows(v.TopHosts(s, o.Top, o.By), func(h bank.HostRow) Host { return Host{Addr: h.Addr, Traffic: h.Traffic} })
+	}
+	prefixes := func(s bank.Side) []Prefix {
+		return rows(v.HeavyPrefixes(s, o.Heavy, o.By), func(p bank.PrefixRow) Prefix { return Prefix{Prefix: p.Prefix, Traffic: p.Traffic} })
+	}
+	spread := func(s bank.Side) []Spread {
+		return rows(v.TopPeers(s, o.Top), func(p bank.PeersRow) Spread { return Spread{Addr: p.Addr, Peers: p.Peers} })
+	}
+	ranked := *r
+	ranked.By = o.By
+	ranked.Alerts = append([]Alert{}, r.Alerts...)
+	ranked.Top = Top{
+		Flows:               rows(v.TopFlows(o.Top, o.By), FlowOf),
+		Sources:             hosts(bank.Source),
+		Destinations:        hosts(bank.Destination),
+		Services:            rows(v.TopServices(o.Top, o.By), func(s bank.ServiceRow) Service { return Service(s) }),
+		SourcePrefixes:      prefixes(bank.Source),
+		DestinationPrefixes: prefixes(bank.Destination),
+		FanOut:              spread(bank.Source),
+		FanIn:               spread(bank.Destination),
+	}
+	if diff != nil {
+		ranked.Changes = ChangesOf(diff, o.Top, o.By)
+	}
+	return &ranked
+}
+
+// ChangesOf returns the report's form of a difference.
+func ChangesOf(d *bank.Difference, top int, by measure.Unit) *Changes {
+	return &Changes{Exact: d.Exact(), Count: d.Count, L1: d.L1, L2: d.L2, Flows: rows(d.Top(top, by), func(c bank.ChangeRow) Flow {
+		f := FlowOf(c.FlowRow)
+		switch change := c.In(by).Value; {
+		case c.New:
+			f.Change = New
+		case c.Gone:
+			f.Change = Gone
+		case change > 0, change == 0 && c.Bytes.Value+c.Packets.Value > 0:
+			f.Change = Up
+		default:
+			f.Change = Down
+		}
+		return f
+	})}
+}
+
+// FlowOf returns the report's form of a flow.
+func FlowOf(f bank.FlowRow) Flow {
+	src, dst := f.Key.Src(), f.Key.Dst()
+	return Flow{Src: src.Addr(), Dst: dst.Addr(), Proto: f.Key.Proto(), Sport: src.Port(), Dport: dst.Port(), Traffic: f.Traffic}
+}
+
+// rows converts a list. The result is never nil.
+func rows[From, To any](from []From, convert func(From) To) []To {
+	to := make([]To, len(from))
+	for i, row := range from {
+		to[i] = convert(row)
+	}
+	return to
+}
