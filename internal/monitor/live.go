@@ -90,13 +90,11 @@ type liveCounter struct {
 func (c *liveCounter) countLive(frames []capture.Frame) {
 	from, latest := 0, c.latest
 	for i := range frames {
-		t := frames[i].Time
-		if t-latest > minStep || latest-t > minStep {
+		if f := &frames[i]; distance(f.Time, latest) > minStep {
 			c.count(frames[from:i])
-			c.followStep(t, c.now())
-			from = i
+			from, f.Time = i, c.place(f.Time, c.now())
 		}
-		latest = t
+		latest = frames[i].Time
 	}
 	c.count(frames[from:])
 }
@@ -104,20 +102,27 @@ func (c *liveCounter) countLive(frames []capture.Frame) {
 // tick moves the clock when there are no frames to do it. Frames from within delay may still come.
 func (c *liveCounter) tick(now moment, delay time.Duration) {
 	t := now.wall - int64(delay)
-	if t-c.latest > minStep || c.latest-t > minStep {
-		c.followStep(t, now)
+	if distance(t, c.latest) > minStep {
+		t = c.place(t, now)
 	}
 	if c.offset = now.offset; t > c.latest {
 		c.moveTo(t)
 	}
 }
 
-// followStep is called for a time far from the latest. If the wall clock has stepped, it closes
-// the open interval as partial and opens the one that the clock now shows.
-func (c *liveCounter) followStep(t int64, now moment) {
+// place returns the time at which to count something stamped far from the latest time. If it is
+// the first stamp since the wall clock stepped, place closes the open interval as partial and
+// opens the one that the clock now shows.
+func (c *liveCounter) place(t int64, now moment) int64 {
 	step := now.offset - c.offset
-	if max(step, -step) < minStep/2 {
-		return
+	if distance(step, 0) < minStep/2 {
+		if t < c.latest || t > now.wall+minStep {
+			return c.latest // stamped before a step that has already been followed
+		}
+		return t
+	}
+	if distance(t, now.wall-step) < distance(t, now.wall) {
+		return t // stamped before the step
 	}
 	c.offset = now.offset
 	switch {
@@ -125,8 +130,13 @@ func (c *liveCounter) followStep(t int64, now moment) {
 		c.from, c.latest = c.from+step, c.latest+step
 	case t >= c.start+c.interval || t < c.start-c.interval:
 		c.jumpTo(t)
+	default:
+		c.latest = max(c.from, t)
 	}
+	return t
 }
+
+func distance(a, b int64) int64 { return max(a-b, b-a) }
 
 func addStats(b *bank.Bank, stats []capture.InterfaceStats) {
 	for _, s := range stats {

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+)
+
+// A command is one way to run flowwatch. Each has its own file.
+type command struct {
+	name    string // "" for flowwatch itself
+	summary string // one line
+	details string // for its help: what it does, and examples
+	// flags returns the struct that its flags and arguments are parsed into.
+	flags func() runner
+}
+
+type runner interface {
+	run(ctx context.Context, con *console) error
+}
+
+// commands are those with names, in the order that help lists them.
+var commands = []command{demoCommand}
+
+func dispatch(ctx context.Context, con *console, args []string) error {
+	chosen := watchCommand
+	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+		at := slices.IndexFunc(commands, func(c command) bool { return c.name == args[0] })
+		if at < 0 {
+			return usagef("unknown command %q (read a file with -r, filter with -f, or see flowwatch --help)", args[0])
+		}
+		chosen, args = commands[at], args[1:]
+	}
+	flags := chosen.flags()
+	parser, err := chosen.parser(flags, kong.Writers(con.stdout, con.stderr))
+	if err != nil {
+		return err
+	}
+	if _, err := parser.Parse(args); err != nil {
+		return usageError{err}
+	}
+	return flags.run(ctx, con)
+}
+
+func (c command) title() string { return strings.TrimSpace("flowwatch " + c.name) }
+
+// parser returns the parser that fills flags. Every flag has a FLOWWATCH_ variable too.
+func (c command) parser(flags runner, options ...kong.Option) (*kong.Kong, error) {
+	description := c.summary + "\n\n" + c.details
+	if c.name == "" {
+		description += "\n\nCommands, each with its own --help:\n"
+		for _, sub := range commands {
+			description += fmt.Sprintf("\n\t%-11s %s", sub.name, sub.summary)
+		}
+	}
+	return kong.New(flags, append(options,
+		kong.Name(c.title()),
+		kong.Description(description),
+		kong.DefaultEnvars("FLOWWATCH"),
+		kong.WithHyphenPrefixedParameters(true),
+		kong.Vars{"version": fmt.Sprintf("flowwatch %s %s/%s", versionName(), runtime.GOOS, runtime.GOARCH)},
+	)...)
+}
+
+// version is set by the Makefile.
+var version string
+
+func versionName() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"cmp"
+	"context"
+
+	"flowwatch/internal/measure"
+	"flowwatch/internal/monitor"
+	"flowwatch/internal/names"
+	"flowwatch/internal/report"
+	"flowwatch/internal/ui"
+)
+
+// runDashboard runs the pipeline behind the dashboard, until the user quits or ctx ends.
+func (s *session) runDashboard(ctx context.Context, o *origin, p *pipeline) error {
+	options := ui.Options{
+		Source: o.name, Filter: o.filter, Interval: o.interval, By: s.options.By,
+		Labels: s.outputs.labels, Resolver: s.outputs.resolver, Resolve: s.outputs.resolve,
+	}
+	if !o.live() {
+		options.Replay = replay{p.pacer, o.progress}
+	}
+	d := ui.New(options)
+	s.con.divertWarnings(d.Warn)
+	defer s.con.divertWarnings(nil)
+	for _, warning := range o.warnings {
+		d.Warn(warning)
+	}
+
+	restoreOnPanic := func() {
+		if cause := recover(); cause != nil {
+			d.Restore()
+			panic(cause)
+		}
+	}
+	p.stages = append(p.stages, dashboardStage{d, s.options, s.outputs.labels})
+	p.source = func(ctx context.Context, banks *monitor.Banks) error {
+		defer restoreOnPanic()
+		return o.source(ctx, banks)
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	counted := make(chan error, 1)
+	go func() {
+		defer restoreOnPanic()
+		err := p.run(ctx)
+		if o.live() {
+			stop()
+		} else if err != nil {
+			d.Warn(err.Error())
+		}
+		counted <- err
+	}()
+	err := d.Run(ctx)
+	s.con.divertWarnings(nil)
+	stop()
+	return cmp.Or(err, <-counted)
+}
+
+type replay struct {
+	*monitor.Pacer
+	progress func() (float64, bool)
+}
+
+func (r replay) Progress() (float64, bool) { return r.progress() }
+
+type dashboardStage struct {
+	dashboard *ui.Dashboard
+	options   report.Options
+	labels    *names.Labels
+}
+
+func (s dashboardStage) snapshot(c *closed) ui.Snapshot {
+	ranked := func(by measure.Unit) *report.Report {
+		options := s.options
+		options.Top, options.By = ui.Rows, by
+		r := c.report.Ranked(c.now, c.diff, options)
+		s.labels.Annotate(r)
+		return r
+	}
+	return ui.Snapshot{ByBytes: ranked(measure.Bytes), ByPackets: ranked(measure.Packets)}
+}
+
+func (s dashboardStage) handle(c *closed) error {
+	s.dashboard.Push(s.snapshot(c))
+	return nil
+}
+
+func (s dashboardStage) close(whole *closed) error {
+	var summary ui.Snapshot
+	if whole != nil {
+		summary = s.snapshot(whole)
+	}
+	s.dashboard.Finish(summary)
+	return nil
+}

@@ -1,0 +1,136 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+
+	"flowwatch/flowkey"
+	"flowwatch/internal/bank"
+	"flowwatch/internal/filter"
+	"flowwatch/internal/measure"
+	"flowwatch/internal/monitor"
+	"flowwatch/internal/report"
+)
+
+// These groups of flags are shared by several commands.
+
+// packetFlags say which packets count, and as what.
+type packetFlags struct {
+	Filter string `short:"f" placeholder:"EXPR" help:"Count only what matches a filter in tcpdump's syntax."`
+	BPF    string `name:"bpf" placeholder:"FILE" help:"Count only what a program printed by 'tcpdump -ddd' accepts."`
+	Decap  bool   `help:"Count the innermost IP header of tunnels."`
+}
+
+// config returns the configuration that counts everything in one bank.
+func (f *packetFlags) config(con *console) (monitor.Config, error) {
+	cfg := monitor.Config{Decoder: flowkey.Decoder{Decap: f.Decap}, Warn: con.warn}
+	var err error
+	if f.Filter != "" {
+		if cfg.Filter, err = filter.Compile(f.Filter); err != nil {
+			return cfg, usageError{err}
+		}
+	}
+	if f.BPF != "" {
+		if cfg.Program, err = readProgram(f.BPF); err != nil {
+			return cfg, fmt.Errorf("--bpf: %w", err)
+		}
+	}
+	return cfg, nil
+}
+
+// replayConfig is config for capture files.
+func (f *packetFlags) replayConfig(con *console) (monitor.Config, error) {
+	cfg, err := f.config(con)
+	if err == nil && cfg.Program != nil {
+		if err = cfg.Program.CheckReplay(); err != nil {
+			err = fmt.Errorf("--bpf: %s: %w", f.BPF, err)
+		}
+	}
+	return cfg, err
+}
+
+func readProgram(path string) (*filter.Program, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	program, err := filter.ReadProgram(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return program, nil
+}
+
+// bankFlags size the banks and key their hashes. A field is nil or empty unless it was given.
+type bankFlags struct {
+	Memory  *byteSize `placeholder:"SIZE" help:"Budget for all counting state, from 1MiB (default 16MiB)."`
+	Recover *int      `placeholder:"N" help:"How many changed flows are recovered exactly (default 256)."`
+	Seed    string    `placeholder:"TEXT" help:"Hash key (default: fixed for files, random and secret for live capture)."`
+}
+
+// fileDefaults are the settings for a capture file. Their seed makes the same file give the same output.
+var fileDefaults = bank.Settings{Memory: 16 << 20, Recover: 256, Seed: "0"}
+
+// layout returns the layout for the flags that were given, and the defaults for the others.
+func (f *bankFlags) layout(defaults bank.Settings) (*bank.Layout, error) {
+	s := defaults
+	if f.Memory != nil {
+		s.Memory = int64(*f.Memory)
+	}
+	if f.Recover != nil {
+		s.Recover = *f.Recover
+	}
+	s.Seed = cmp.Or(f.Seed, s.Seed)
+	layout, err := bank.NewLayout(s)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return layout, nil
+}
+
+// rankFlags cut and order lists.
+type rankFlags struct {
+	Top int    `default:"20" placeholder:"N" help:"Rows in each list; 0 is every row held (default 20)."`
+	By  string `default:"bytes" enum:"bytes,packets" placeholder:"UNIT" help:"Rank by bytes or packets (default bytes)."`
+}
+
+func (f *rankFlags) options() (report.Options, error) {
+	o := report.Options{Top: f.Top}
+	if f.By == measure.Packets.String() {
+		o.By = measure.Packets
+	}
+	if f.Top < 0 {
+		return o, usagef("--top: %d is negative (0 lists every row)", f.Top)
+	}
+	return o, nil
+}
+
+// reportFlags say what a whole report holds.
+type reportFlags struct {
+	rankFlags
+	Heavy share     `default:"1%" placeholder:"SHARE" help:"Share of the traffic that makes a prefix heavy (default 1%)."`
+	Norms []float64 `default:"0.5,1.5,3" placeholder:"P" help:"The p of each norm of bytes per flow (default 0.5,1.5,3)."`
+}
+
+const maxNorms = 32
+
+func (f *reportFlags) options() (report.Options, error) {
+	o, err := f.rankFlags.options()
+	o.Heavy, o.Norms = float64(f.Heavy), f.Norms
+	if len(f.Norms) > maxNorms {
+		return o, usagef("--norms: give at most %d", maxNorms)
+	}
+	seen := map[float64]bool{}
+	for _, p := range f.Norms {
+		if !(p >= bank.MinNorm && p <= bank.MaxNorm) {
+			return o, usagef("--norms: %g is not from %g to %d", p, bank.MinNorm, bank.MaxNorm)
+		}
+		if seen[p] {
+			return o, usagef("--norms: %g is given twice", p)
+		}
+		seen[p] = true
+	}
+	return o, err
+}

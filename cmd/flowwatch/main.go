@@ -1,0 +1,54 @@
+// Flowwatch shows who is using a network link, how many they are, and what just changed.
+//
+// Run flowwatch --help for its commands and flags.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"flowwatch/internal/export"
+)
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+// Exit statuses.
+const (
+	exitOK      = 0
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// A usageError is a mistake on the command line.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func run(args []string) int {
+	// Nearly all of the heap is banks, which hold no pointers. Collecting it often is cheap, and
+	// stops garbage from growing to the size of the budget.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
+	}
+	// With SIGPIPE ignored a closed pipe is an error from Write, and what is open gets closed.
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the program at once
+
+	con := newConsole()
+	err := dispatch(ctx, con, args)
+	if err == nil || errors.Is(err, export.ErrClosedPipe) || errors.Is(err, syscall.EPIPE) {
+		return exitOK
+	}
+	con.say(err.Error())
+	if _, usage := errors.AsType[usageError](err); usage {
+		return exitUsage
+	}
+	return exitFailure
+}
