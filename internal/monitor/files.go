@@ -62,7 +62,9 @@ func OpenFiles(paths []string, stdin *os.File) (*Files, error) {
 
 // FileOf returns a capture that can be read from the given place, such as one in memory.
 func FileOf(name string, capture *io.SectionReader) *Files {
-	open := func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(capture, 0, capture.Size())), nil }
+	open := func() (io.ReadCloser, error) {
+		return io.NopCloser(io.NewSectionReader(capture, 0, capture.Size())), nil
+	}
 	return &Files{inputs: []input{{name: name, open: open}}, size: capture.Size()}
 }
 
