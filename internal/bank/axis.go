@@ -9,12 +9,13 @@ type axis struct {
 	light layers
 }
 
-func newAxis(id axisID, c census[point], nodes int) axis {
-	return axis{id: id, census: c, light: newLayers(id.widths(), nodes)}
+func newAxis(id axisID, c census[point], nodes int) *axis {
+	a := &axis{id: id, census: c, light: newLayers(id.widths(), nodes)}
+	a.heavy.evicted = func(p *point, t tally) { a.light.add(*p, t) }
+	return a
 }
 
 func (a *axis) absorb(batch []flow) {
-	a.heavy.evicted = a.evicted
 	h, hosts := a.heavy.hasher, a.id != serviceAxis
 	for i := range batch {
 		f := &batch[i]
@@ -30,10 +31,7 @@ func (a *axis) absorb(batch []flow) {
 	}
 }
 
-func (a *axis) evicted(p *point, t tally) { a.light.add(*p, t) }
-
 func (a *axis) merge(o *axis) {
-	a.heavy.evicted = a.evicted
 	a.light.merge(&o.light)
 	a.census.merge(&o.census)
 }

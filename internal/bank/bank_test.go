@@ -135,7 +135,7 @@ func TestCountingAllocatesNothingPerPacket(t *testing.T) {
 	packets := generate(shapes["flood"], 1, 50_000)
 	b := fill(newLayout(t, MinMemory, "s"), packets)
 	b.Add(packets)
-	if n := testing.AllocsPerRun(5, func() { b.Add(packets) }); n > 20 {
+	if n := testing.AllocsPerRun(5, func() { b.Add(packets) }); n > 0 {
 		t.Errorf("%v allocations for %d packets", n, len(packets))
 	}
 	b.Reset()

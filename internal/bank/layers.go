@@ -16,6 +16,9 @@ type layers struct {
 	widths [2]uint
 	// limit is the weight past which a cell gets a node. It only grows.
 	limit int64
+
+	scratchTotals  []tally
+	scratchWeights []int64
 }
 
 type node struct {
@@ -26,14 +29,17 @@ type node struct {
 }
 
 const (
-	nodeBytes = pointBytes + 8 + 16*4 + 16*tallyBytes + 4
+	nodeBytes = pointBytes + 8 + 16*4 + 16*tallyBytes + 4 + tallyBytes + 8 // with its share of the lists
 	roots     = 2
 	minNodes  = 8
 )
 
 func newLayers(widths [2]uint, nodes int) layers {
 	nodes = max(nodes, minNodes)
-	l := layers{nodes: make([]node, nodes), free: make([]uint32, 0, nodes), widths: widths}
+	l := layers{
+		nodes: make([]node, nodes), free: make([]uint32, 0, nodes), widths: widths,
+		scratchTotals: make([]tally, nodes), scratchWeights: make([]int64, nodes),
+	}
 	l.reset()
 	return l
 }
@@ -130,9 +136,8 @@ func (l *layers) walk(visit func(*node)) {
 	from(1)
 }
 
-// totals returns the traffic in and below each node.
-func (l *layers) totals() []tally {
-	totals := make([]tally, len(l.nodes))
+// totals fills a list with the traffic in and below each node, and returns it.
+func (l *layers) totals(totals []tally) []tally {
 	var sum func(at uint32) tally
 	sum = func(at uint32) tally {
 		n, total := &l.nodes[at], tally{}
@@ -152,8 +157,7 @@ func (l *layers) totals() []tally {
 // prune frees at least half the nodes, those whose prefixes hold the least. It sets the limit
 // half as high again as the median, so that even traffic does not bring it back at once.
 func (l *layers) prune() {
-	totals := l.totals()
-	weights := make([]int64, 0, len(l.nodes))
+	totals, weights := l.totals(l.scratchTotals), l.scratchWeights[:0]
 	l.walk(func(n *node) {
 		for i, child := range &n.children {
 			if child != 0 {

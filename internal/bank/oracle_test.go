@@ -124,7 +124,7 @@ var shapes = map[string]shape{
 	"flood": func(r *rand.Rand, i, n int) flowkey.Key {
 		switch x := r.IntN(20); {
 		case x == 0:
-			return clustered(r.Uint64N(uint64(n / 200)))
+			return clustered(r.Uint64N(uint64(n/200 + 1)))
 		case x < 3 && i > n*3/4:
 			return key4(0xc6336400|r.Uint32N(256), 7, 123, uint16(r.Uint32()))
 		}

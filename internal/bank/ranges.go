@@ -44,8 +44,8 @@ func (v *View) axis(id axisID) *axisView {
 			a.points[i] = countedPoint{id.pointOf(&f.key), f.tally}
 		}
 	} else {
-		a.axis = &v.sketches.axes[id]
-		a.noise, a.lightTotals = a.axis.heavy.noise(), a.axis.light.totals()
+		a.axis = v.sketches.axes[id]
+		a.noise, a.lightTotals = a.axis.heavy.noise(), a.axis.light.totals(make([]tally, len(a.axis.light.nodes)))
 		a.points = make([]countedPoint, 0, len(a.axis.heavy.kept))
 		for k := range a.axis.heavy.all() {
 			a.points = append(a.points, countedPoint{k.key, k.count})

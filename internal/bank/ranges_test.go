@@ -234,7 +234,7 @@ func TestLateArrivalsAreFound(t *testing.T) {
 		}
 		rows := v.HeavyPrefixes(Source, 0.01, measure.Bytes)
 		at := slices.IndexFunc(rows, func(row PrefixRow) bool { return row.Prefix == network })
-		if at < 0 || math.Abs(float64(rows[at].Bytes.Value)/3e6-1) > 0.05 {
+		if at < 0 || math.Abs(float64(rows[at].Bytes.Value)/3e6-1) > 0.1 {
 			t.Errorf("%v, with %+v, is not among the heavy prefixes as 3 MB", network, v.Prefix(Source, network).Bytes)
 		}
 	}

@@ -6,7 +6,7 @@ import "flowwatch/flowkey"
 type sketches struct {
 	flows     census[flowkey.Key]
 	linear    linear
-	axes      [axisCount]axis
+	axes      [axisCount]*axis
 	pairs     pairs
 	witnesses witnesses
 }
@@ -14,14 +14,14 @@ type sketches struct {
 // newSketches divides a bank's memory, in thousandths. The shares are set so that at 16 MiB each
 // figure of the report has about the same room below its accuracy target.
 func newSketches(l *Layout) *sketches {
-	hosts := func(which axisID) axis {
+	hosts := func(which axisID) *axis {
 		return newAxis(which,
 			newCensus[point](l, pointBytes, shares{heavy: 46, cells: 46, distinct: 15, sample: 26}), l.share(62, nodeBytes))
 	}
 	return &sketches{
 		flows:  newCensus[flowkey.Key](l, keyBytes, shares{heavy: 82, cells: 92, distinct: 15, sample: 62}),
 		linear: newLinear(l),
-		axes: [axisCount]axis{
+		axes: [axisCount]*axis{
 			hosts(sourceAxis),
 			hosts(destinationAxis),
 			newAxis(serviceAxis, newCensus[point](l, pointBytes, shares{heavy: 12, cells: 8}), l.share(20, nodeBytes)),
@@ -64,7 +64,7 @@ func (s *sketches) merge(o *sketches) {
 	s.flows.merge(&o.flows)
 	s.linear.add(&o.linear, 1)
 	for i := range s.axes {
-		s.axes[i].merge(&o.axes[i])
+		s.axes[i].merge(o.axes[i])
 	}
 	s.pairs.merge(&o.pairs)
 	s.witnesses.merge(&o.witnesses)

@@ -57,13 +57,14 @@ func (c *census[K]) summer(u measure.Unit, total int64, noise tally) *summer {
 	return s
 }
 
-// hide bounds what the sample may have missed altogether. It misses no more than surprise/rate
-// keys of a kind, and a key can stand no higher than its cell does above the usual cell.
+// missed returns how many keys of a kind the sample may have missed altogether.
+func (s *summer) missed() float64 { return surprise * (1 - s.rate) / s.rate }
+
+// hide bounds the large keys that were missed: none stands higher than its cell does above the usual cell.
 func (s *summer) hide(cells []int64) {
 	slices.Sort(cells)
-	missed := surprise * (1 - s.rate) / s.rate
-	n := int(math.Ceil(min(missed, float64(len(cells)/4))))
-	s.hiddenEach = missed / float64(max(1, n))
+	n := int(math.Ceil(min(s.missed(), float64(len(cells)/4))))
+	s.hiddenEach = s.missed() / float64(max(1, n))
 	for _, cell := range cells[len(cells)-n:] {
 		s.hidden = append(s.hidden, float64(cell-cells[len(cells)/2]))
 	}
@@ -132,8 +133,11 @@ func (s *summer) sum(g func(float64) float64) measure.Real {
 	})
 	// The sample may as well have missed a few keys of the least size that it did see, or less.
 	if len(s.sampled) > 0 {
-		r := rest(s.sampled[0]) * surprise * (1 - s.rate) / s.rate
-		e.Low, e.High = e.Low+min(0, r), e.High+max(0, r)
+		var least, most float64
+		for x := s.sampled[0]; x >= 1; x = math.Floor(x * 0.75) {
+			least, most = min(least, rest(x)), max(most, rest(x))
+		}
+		e.Low, e.High = e.Low+least*s.missed(), e.High+most*s.missed()
 	}
 	return e
 }

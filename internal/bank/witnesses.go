@@ -16,7 +16,8 @@ type witnesses struct {
 	// probability weight/bar.
 	bar int64
 	// salt makes the draws differ each time that a flow is spilled.
-	salt uint64
+	salt    uint64
+	scratch []int64
 }
 
 type witness struct {
@@ -26,11 +27,13 @@ type witness struct {
 }
 
 const (
-	witnessBytes = keyBytes + tallyBytes + 8
+	witnessBytes = keyBytes + tallyBytes + 8 + 8 // with its share of the scratch
 	maxPriority  = 1 << 62
 )
 
-func newWitnesses(n int) witnesses { return witnesses{held: make([]witness, 0, n)} }
+func newWitnesses(n int) witnesses {
+	return witnesses{held: make([]witness, 0, n), scratch: make([]int64, n)}
+}
 
 func (w *witnesses) absorb(batch []flow) {
 	w.salt = fold(w.salt+batch[0].hash+uint64(batch[0].bytes), forFinish)
@@ -46,7 +49,7 @@ func (w *witnesses) absorb(batch []flow) {
 
 func (w *witnesses) offer(x witness) {
 	if len(w.held) == cap(w.held) && x.priority > w.bar {
-		priorities := make([]int64, len(w.held))
+		priorities := w.scratch
 		for i := range w.held {
 			priorities[i] = w.held[i].priority
 		}
@@ -70,7 +73,7 @@ func (w *witnesses) merge(o *witnesses) {
 	}
 }
 
-func (w *witnesses) reset() { *w = witnesses{held: w.held[:0]} }
+func (w *witnesses) reset() { w.held, w.bar, w.salt = w.held[:0], 0, 0 }
 
 func (w *witnesses) encode(e *encoder) {
 	e.count(w.bar)
