@@ -99,7 +99,7 @@ func decode(data []byte) (string, error) {
 }
 
 // addressLike matches what was meant as an address, even a mistyped one.
-var addressLike = regexp.MustCompile(`^(\d+\.\d+\.[\w.*]+|[[:xdigit:]]*:[[:xdigit:]]*:[\w:.%]*|[\d.]+/\d+)(/\w*)?$`)
+var addressLike = regexp.MustCompile(`^(\d+\.\d+\.\S+|[[:xdigit:]]*:[[:xdigit:]]*:\S*|[^/\s]+/\d+)$`)
 
 // separator returns the character that sets off the file's first prefix from its neighbour.
 func separator(text string) rune {

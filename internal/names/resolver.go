@@ -116,7 +116,7 @@ func (r *Resolver) Annotate(rep *report.Report, wait time.Duration) {
 	}
 	ctx, cancel := context.WithTimeout(r.ctx, wait)
 	defer cancel()
-	for waited := false; ; waited = true {
+	for first := true; ; first = false {
 		left, now := open[:0], time.Now()
 		for _, f := range open {
 			a := r.cached(f.addr)
@@ -130,7 +130,9 @@ func (r *Resolver) Annotate(rep *report.Report, wait time.Duration) {
 		if open = left; len(open) == 0 || ctx.Err() != nil {
 			return
 		}
-		r.silent = r.silent || !waited // until an answer clears it
+		if first {
+			r.silent = true // until an answer clears it
+		}
 		changed := r.changed
 		r.mu.Unlock()
 		select {
@@ -139,6 +141,11 @@ func (r *Resolver) Annotate(rep *report.Report, wait time.Duration) {
 		}
 		r.mu.Lock()
 	}
+}
+
+// AnnotateKnown fills in the names that are known, and never starts a lookup.
+func (r *Resolver) AnnotateKnown(rep *report.Report) {
+	eachAddr(rep, func(addr netip.Addr, _, name *string) { *name = r.Known(addr) })
 }
 
 // Close ends all lookups, and waits for them.

@@ -127,9 +127,11 @@ func (d *Dashboard) loop(m *model, events <-chan tcell.Event) error {
 	defer timer.Stop()
 	for !m.quit {
 		named := d.opts.Resolver.Changed()
-		if len(events) == 0 { // a slow terminal draws once for a burst of keys
-			m.draw()
-		}
+		d.terminal.use(func() {
+			if m.paint(); len(events) == 0 { // a slow terminal draws once for a burst of keys
+				m.show()
+			}
+		})
 		drawn, wake := time.Now(), d.wake
 		if timer.Stop(); m.ticking() {
 			timer.Reset(tickGap)
@@ -143,7 +145,7 @@ func (d *Dashboard) loop(m *model, events <-chan tcell.Event) error {
 				if err, lost := event.(*tcell.EventError); lost {
 					return fmt.Errorf("read the terminal: %w", err)
 				}
-				m.handle(event)
+				d.terminal.use(func() { m.handle(event) })
 				due = true
 			case <-timer.C:
 				due = true

@@ -20,6 +20,19 @@ type terminal struct {
 	mu     sync.Mutex
 	screen tcell.Screen
 	closed bool
+
+	// tcell spins for ever if it is asked to draw after Fini, so drawing and Fini take turns.
+	turn     sync.Mutex
+	finished bool
+}
+
+// use calls f, which may use the screen, unless the terminal has been restored.
+func (t *terminal) use(f func()) {
+	t.turn.Lock()
+	defer t.turn.Unlock()
+	if !t.finished {
+		f()
+	}
 }
 
 // open starts the given screen, or the controlling terminal if that is nil.
@@ -81,8 +94,11 @@ func (t *terminal) close() {
 	}
 	done := make(chan struct{})
 	go func() {
-		screen.Fini()
-		close(done)
+		defer close(done)
+		t.use(func() {
+			t.finished = true
+			screen.Fini()
+		})
 	}()
 	for range 2 {
 		select {

@@ -1,0 +1,108 @@
+package ui
+
+import (
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"flowwatch/internal/iana"
+)
+
+// A name is one cell of a row's text. Short of room it loses its note, then the middle of its text.
+type name struct {
+	lead string // what comes before it: an arrow, or the branch of a tree
+	text string
+	port string
+	note string
+}
+
+func (n name) bare() int { return width(n.lead) + width(n.text) + len(n.port) }
+
+func (n name) full() int {
+	if n.note == "" {
+		return n.bare()
+	}
+	return n.bare() + 1 + width(n.note)
+}
+
+func (n name) fit(w int, ink ink) line {
+	least := width(n.text) // a whole IPv4 address matters more than its port
+	if least > len("255.255.255.255") {
+		least = 11
+	}
+	if w-width(n.lead)-len(n.port) < least {
+		n.port = ""
+	}
+	if over := width(n.lead) - max(2, w/2); over > 0 {
+		_, n.lead = split(n.lead, over)
+	}
+	text := cutMiddle(n.text, w-width(n.lead)-len(n.port))
+	l := line{{n.lead, faint}, {text, ink}, {n.port, faint}}
+	if room := w - l.width() - 1; room >= min(width(n.note), 6) {
+		l = l.and(cutEnd(n.note, room), second)
+	}
+	return l
+}
+
+// describe returns the cells that name a row. Only a visible row may start a lookup.
+func (m *model) describe(l list, r row, visible bool) []name {
+	switch {
+	case l.ofFlows():
+		_, service := serviceText(r.proto, r.service().port)
+		dst := m.endpoint(r.peer, r.proto, r.peerPort, visible)
+		dst.lead = "→ "
+		return []name{m.endpoint(r.addr, r.proto, r.port, visible), dst, {text: iana.ProtoName(r.proto), note: service}}
+	case l.ofPrefixes():
+		n := name{text: r.prefix().String(), note: m.opts.Labels.Prefix(r.prefix())}
+		if r.prefix().IsSingleIP() {
+			n = m.host(r.addr, visible)
+		}
+		n.lead = r.branch
+		return []name{n}
+	case l == services:
+		text, service := serviceText(r.proto, r.port)
+		return []name{{text: text, note: service}}
+	}
+	return []name{m.host(r.addr, visible)}
+}
+
+func (m *model) host(addr netip.Addr, visible bool) name {
+	label := m.opts.Labels.Addr(addr)
+	if host := m.hostName(addr, visible); host != "" {
+		return name{text: host, note: strings.TrimSpace(label + " " + addr.String())}
+	}
+	return name{text: addr.String(), note: label}
+}
+
+func (m *model) hostName(addr netip.Addr, visible bool) string {
+	switch {
+	case !m.resolve:
+		return ""
+	case visible:
+		return m.opts.Resolver.Name(addr)
+	}
+	return m.opts.Resolver.Known(addr)
+}
+
+func (m *model) endpoint(addr netip.Addr, proto uint8, port uint16, visible bool) name {
+	n := m.host(addr, visible)
+	if iana.HasPorts(proto) {
+		n.port = ":" + strconv.Itoa(int(port))
+		if addr.Is6() && n.text == addr.String() {
+			n.text = "[" + n.text + "]"
+		}
+	}
+	return n
+}
+
+// prefixText writes a prefix, or just the address of a single host, and its label.
+func (m *model) prefixText(p netip.Prefix) string {
+	text := p.String()
+	if p.IsSingleIP() {
+		text = p.Addr().String()
+	}
+	if label := m.opts.Labels.Prefix(p); label != "" {
+		text += " (" + label + ")"
+	}
+	return text
+}

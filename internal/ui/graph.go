@@ -1,0 +1,177 @@
+package ui
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"flowwatch/internal/human"
+)
+
+// A sample is one column of a graph.
+type sample struct {
+	stamp
+	value float64
+	mark  string // drawn instead of a value: a skipped gap, or an interval with only a bound
+}
+
+// A graph is a series over time, newest at the right.
+type graph struct {
+	title   line
+	samples []sample
+	ink     ink
+}
+
+// metricGraph returns the graph of a metric, up to the shown interval.
+func (m *model) metricGraph(title line, of metric, factor float64, ink ink) graph {
+	points := newest(m.points(), maxPoints)
+	g := graph{title, make([]sample, len(points)), ink}
+	for i, p := range points {
+		g.samples[i] = sample{stamp: p.stamp, value: p.values[of] * factor}
+	}
+	return g
+}
+
+// longestSilence is the most empty intervals that a graph draws. A longer gap is one dotted column.
+const longestSilence = 10
+
+// withGaps adds columns for the time between samples.
+func withGaps(samples []sample) []sample {
+	var out []sample
+	for i, s := range samples {
+		if i > 0 {
+			from, length := samples[i-1].end, s.end.Sub(s.start)
+			if gap := s.start.Sub(from); gap < 0 || length > 0 && gap/length > longestSilence {
+				out = append(out, sample{stamp: stamp{start: from, end: s.start}, mark: "┊"})
+			} else if length > 0 {
+				for range gap / length {
+					out = append(out, sample{stamp: stamp{start: from, end: from.Add(length)}})
+					from = from.Add(length)
+				}
+			}
+		}
+		out = append(out, s)
+	}
+	return out
+}
+
+// stretch returns exactly w columns that cover all the samples, and keeps their peaks.
+func stretch(samples []sample, w int) []sample {
+	out := make([]sample, w)
+	for x := range out {
+		from := x * len(samples) / w
+		out[x] = samples[from]
+		for _, s := range samples[from:max(from, (x+1)*len(samples)/w)] {
+			if s.value > out[x].value && !s.sliver {
+				out[x].value, out[x].mark, out[x].sliver = s.value, "", false
+			}
+			out[x].end, out[x].alert = s.end, out[x].alert || s.alert
+		}
+	}
+	return out
+}
+
+// ceiling returns a round number at or above the samples, so that the scale seldom moves.
+func ceiling(samples []sample) float64 {
+	var peak, sliverPeak float64
+	for _, s := range samples {
+		if s.sliver {
+			sliverPeak = max(sliverPeak, s.value)
+		} else {
+			peak = max(peak, s.value)
+		}
+	}
+	if peak == 0 {
+		peak = sliverPeak
+	}
+	if !(peak > 0) || math.IsInf(peak, 0) {
+		return 1
+	}
+	decade := math.Pow(10, math.Floor(math.Log10(peak)))
+	steps := []float64{1, 1.5, 2, 3, 4, 5, 6, 8, 10}
+	i, _ := slices.BinarySearch(steps[:len(steps)-1], peak/decade)
+	return steps[i] * decade
+}
+
+var eighthsUp = []string{"", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"}
+
+func (m *model) paintGraph(b box, g graph) {
+	var head, times box
+	if g.title != nil {
+		head = b.cutTop(1)
+		head.title(g.title)
+	}
+	if b.h >= 7 {
+		times = b.cutBottom(1)
+	}
+	axisW := 0
+	if b.w >= 24 {
+		axisW = 9
+		if ceiling(g.samples) < 1e21 {
+			axisW = 6
+		}
+	}
+	plot := b.part(axisW, 0, b.w, b.h)
+	if plot.w == 0 || plot.h == 0 || len(g.samples) == 0 {
+		return
+	}
+	columns := withGaps(g.samples)
+	if m.summary {
+		columns = stretch(columns, plot.w)
+	} else {
+		columns = newest(columns, plot.w)
+	}
+	top, left := ceiling(columns), plot.w-len(columns)
+
+	for y := range b.h {
+		b.putRight(axisW, y, "│", faint)
+	}
+	b.putRight(axisW, b.h-1, "0┤", faint)
+	b.putRight(axisW, 0, human.Number(top)+"┤", faint)
+	if b.h >= 6 {
+		b.putRight(axisW, b.h/2, human.Number(top*float64(b.h-b.h/2)/float64(b.h))+"┤", faint)
+	}
+	for i, s := range columns {
+		ink, eighths := g.ink, 0
+		if s.alert {
+			ink = bad
+		}
+		if s.value > 0 {
+			eighths = max(1, int(min(s.value/top, 1)*float64(8*plot.h)+0.5))
+		}
+		switch {
+		case s.mark == "┊":
+			plot.part(left+i, 0, 1, plot.h).fill(s.mark, faint)
+		case s.mark != "":
+			plot.put(left+i, plot.h-1, s.mark, faint)
+		case eighths == 0:
+			plot.put(left+i, plot.h-1, "_", faint)
+		}
+		for y := plot.h - 1; eighths > 0; y, eighths = y-1, eighths-8 {
+			plot.put(left+i, y, eighthsUp[min(eighths, 8)], ink)
+		}
+	}
+	if times.h > 0 {
+		paintTimes(times.part(axisW+left, 0, b.w, 1), columns)
+	} else if span := columns[len(columns)-1].end.Sub(columns[0].start); span > 0 {
+		if text := " over " + duration(span); g.title.width()+width(text)+2 <= head.w {
+			head.putRight(head.w, 0, text, faint)
+		}
+	}
+}
+
+// paintTimes writes the time under some of the columns, counting from the newest.
+func paintTimes(b box, columns []sample) {
+	const spacing = 20
+	last := columns[len(columns)-1]
+	days := last.end.Sub(columns[0].start) > 24*time.Hour
+	for x := len(columns); x > 0; x -= spacing {
+		text := clock(columns[x-1].start, 0)
+		if days {
+			text = columns[x-1].start.Local().Format("2006-01-02 15:04")
+		}
+		if x > len(text) {
+			b.putRight(x, 0, text+"↑", faint)
+		}
+	}
+}

@@ -1,0 +1,182 @@
+package ui
+
+import (
+	"slices"
+	"time"
+
+	"flowwatch/internal/measure"
+)
+
+// The windows that a row's rate is shown over.
+const (
+	lastWindow  = iota // the shown interval
+	shortWindow        // about 10 s
+	longWindow         // about 40 s
+	numWindows
+)
+
+// A window is a stretch of time that ends with the shown interval.
+type window struct {
+	span    time.Duration
+	frames  int     // how many of the newest frames lie in it
+	seconds float64 // the time that was watched
+	traffic float64 // IP traffic in all, in the unit shown
+}
+
+// windowSpans returns whole numbers of intervals: near 10 and 40 s, or 4 and 16 long intervals.
+func windowSpans(interval time.Duration) [numWindows]time.Duration {
+	if interval > 5*time.Second {
+		interval = min(interval, 10*365*24*time.Hour) // so that 16 of them fit a Duration
+		return [...]time.Duration{interval, 4 * interval, 16 * interval}
+	}
+	return [...]time.Duration{interval, (10 * time.Second).Round(interval), (40 * time.Second).Round(interval)}
+}
+
+// newWindows measures the windows that end with the last of frames. A replay reports no empty
+// intervals, so there a gap was silence; live, it was a step of the clock.
+func newWindows(frames []*frame, unit measure.Unit, replay bool) (windows [numWindows]window) {
+	shown := frames[len(frames)-1]
+	for i, span := range windowSpans(shown.length()) {
+		w := window{span: span}
+		from, reached := shown.End.Add(-span), shown.End
+		for _, f := range slices.Backward(frames) {
+			if f.End.After(reached) {
+				break // time ran backwards
+			}
+			if replay {
+				w.seconds += min(reached.Sub(f.End), reached.Sub(from)).Seconds()
+			}
+			if w.frames > 0 && f.Start.Before(from) {
+				break
+			}
+			w.frames++
+			w.seconds += f.Seconds()
+			w.traffic += float64(f.total(unit))
+			reached = f.Start
+		}
+		if w.frames == len(frames) && frames[0].seq > 1 {
+			w.span = shown.End.Sub(reached) // the history holds no more, and the heading must say so
+		}
+		windows[i] = w
+	}
+	return windows
+}
+
+func (f *frame) total(unit measure.Unit) int64 {
+	if unit == measure.Packets {
+		return f.Totals.IPPackets
+	}
+	return f.Totals.IPBytes
+}
+
+// An amount is a row's traffic over some intervals. For an interval whose list left the row out,
+// only a bound is known: that adds to High and to unlisted, and never to Value.
+type amount struct {
+	measure.Real
+	unlisted float64
+}
+
+func (a amount) plus(b amount) amount {
+	return amount{measure.Real{Value: a.Value + b.Value, Low: a.Low + b.Low, High: a.High + b.High}, a.unlisted + b.unlisted}
+}
+
+func (a amount) times(k float64) amount {
+	return amount{measure.Real{Value: a.Value * k, Low: a.Low * k, High: a.High * k}, a.unlisted * k}
+}
+
+// bound reports whether so much is unknown that the amount must be shown as a bound.
+func (a amount) bound() bool { return a.unlisted > a.Value/100 }
+
+// amounts sets out[i] to the traffic in f of the subject with index i.
+func (f *frame) amounts(l list, unit measure.Unit, index map[subject]int, out []amount) {
+	if l.ofPrefixes() {
+		listed := slices.SortedFunc(f.by[unit].lists[l].all(), func(a, b entry) int { return a.compare(b.subject) })
+		for s, i := range index {
+			out[i] = prefixBound(s, listed, unit, f.total(unit))
+		}
+	} else {
+		most := float64(f.mostUnlisted(l, unit))
+		for i := range out {
+			out[i] = amount{measure.Real{High: most}, most}
+		}
+	}
+	// A row that is missing from one ranking may be in the other.
+	for _, by := range [...]measure.Unit{1 - unit, unit} {
+		for e := range f.by[by].lists[l].all() {
+			if i, ok := index[e.subject]; ok {
+				out[i] = amount{Real: e.In(unit).Real()}
+			}
+		}
+	}
+}
+
+// mostUnlisted returns the most traffic that a subject missing from a list can have had.
+func (f *frame) mostUnlisted(l list, unit measure.Unit) int64 {
+	var rows int
+	var last, slack, listed int64
+	for e := range f.by[unit].lists[l].all() {
+		c := e.In(unit)
+		rows, last, slack, listed = rows+1, c.Value, max(slack, c.High-c.Value), listed+c.Low
+	}
+	most := max(0, f.total(unit)-listed)
+	if l.ofPeers() {
+		most = f.Distinct.Flows.High
+	}
+	switch {
+	case f.Exact && rows < Rows:
+		return 0
+	case rows == 0:
+		return most
+	}
+	return min(most, last+slack)
+}
+
+// prefixBound bounds a prefix that is not listed, by the listed ones inside and around it.
+// Those are in address order.
+func prefixBound(s subject, listed []entry, unit measure.Unit, total int64) amount {
+	var inside measure.Count
+	var counted subject
+	around, prefix := total, s.prefix()
+	for _, e := range listed {
+		switch {
+		case e.bits > s.bits && prefix.Contains(e.addr) && !e.within(counted):
+			inside, counted = inside.Plus(e.In(unit)), e.subject
+		case s.within(e.subject):
+			around = min(around, e.In(unit).High)
+		}
+	}
+	high := max(around, inside.High)
+	return amount{measure.Real{Value: float64(inside.Value), Low: float64(inside.Low), High: float64(high)}, float64(high - inside.High)}
+}
+
+// A row is a subject with its traffic in each window.
+type row struct {
+	subject
+	sums   [numWindows]amount
+	change entry  // in the list of changes only
+	branch string // in a tree of prefixes, the lines that lead to it
+}
+
+// sumRows adds up each subject's traffic over the windows.
+func sumRows(subjects []subject, l list, unit measure.Unit, frames []*frame, windows [numWindows]window) []row {
+	var rows []row
+	index := make(map[subject]int)
+	for _, s := range subjects {
+		if _, ok := index[s]; !ok {
+			index[s] = len(rows)
+			rows = append(rows, row{subject: s})
+		}
+	}
+	amounts := make([]amount, len(rows))
+	for age := range windows[longWindow].frames {
+		frames[len(frames)-1-age].amounts(l, unit, index, amounts)
+		for w, window := range windows {
+			if age < window.frames {
+				for i := range rows {
+					rows[i].sums[w] = rows[i].sums[w].plus(amounts[i])
+				}
+			}
+		}
+	}
+	return rows
+}

@@ -1,0 +1,149 @@
+package ui
+
+import (
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/rivo/uniseg"
+
+	"flowwatch/internal/human"
+)
+
+// A span is text in one ink.
+type span struct {
+	text string
+	ink  ink
+}
+
+// A line is spans, side by side.
+type line []span
+
+func (l line) width() int {
+	n := 0
+	for _, s := range l {
+		n += width(s.text)
+	}
+	return n
+}
+
+// and returns l followed by a space and more text, or l alone if there is none.
+func (l line) and(text string, ink ink) line {
+	if text == "" {
+		return l
+	}
+	if len(l) > 0 {
+		text = " " + text
+	}
+	return append(slices.Clip(l), span{text, ink})
+}
+
+// in returns the same text in one ink.
+func (l line) in(ink ink) line {
+	l = slices.Clone(l)
+	for i := range l {
+		l[i].ink = ink
+	}
+	return l
+}
+
+// clusters yields the characters of s as a terminal shows them, each with its width in cells.
+// All text passes through here on its way to the screen, and none that could act on a terminal comes out.
+func clusters(s string) iter.Seq2[string, int] {
+	return func(yield func(string, int) bool) {
+		if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' }) {
+			for i := 0; i < len(s) && yield(s[i:i+1], 1); i++ {
+			}
+			return
+		}
+		for rest, state := human.Printable(s), -1; rest != ""; {
+			var cluster string
+			var cells int
+			cluster, rest, cells, state = uniseg.FirstGraphemeClusterInString(rest, state)
+			if cells > 2 || len(cluster) > 16 { // marks piled up to spill over other lines
+				cluster, cells = "?", 1
+			}
+			if cells > 0 && !yield(cluster, cells) {
+				return
+			}
+		}
+	}
+}
+
+func width(s string) int {
+	n := 0
+	for _, cells := range clusters(s) {
+		n += cells
+	}
+	return n
+}
+
+// split cuts s after at most w cells.
+func split(s string, w int) (head, tail string) {
+	var parts [2]strings.Builder
+	for cluster, cells := range clusters(s) {
+		if w -= cells; w >= 0 {
+			parts[0].WriteString(cluster)
+		} else {
+			parts[1].WriteString(cluster)
+		}
+	}
+	return parts[0].String(), parts[1].String()
+}
+
+// cutEnd shortens s to w cells.
+func cutEnd(s string, w int) string {
+	if width(s) <= w {
+		return s
+	} else if w < 1 {
+		return ""
+	}
+	head, _ := split(s, w-1)
+	return head + "…"
+}
+
+// cutMiddle shortens s to w cells and keeps both ends, which tell addresses apart.
+func cutMiddle(s string, w int) string {
+	whole := width(s)
+	if whole <= w || w < 3 {
+		return cutEnd(s, w)
+	}
+	_, tail := split(s, whole-(w-1)/2)
+	return cutEnd(s, w-width(tail)) + tail
+}
+
+// wrap breaks s into lines of at most w cells, between words where it can.
+func wrap(s string, w int) []string {
+	var lines []string
+	for w = max(w, 2); width(s) > w; {
+		head, tail := split(s, w)
+		if i := strings.LastIndexByte(head, ' '); i > 0 && !strings.HasPrefix(tail, " ") {
+			head, tail = head[:i], head[i:]+tail
+		}
+		lines, s = append(lines, head), strings.TrimLeft(tail, " ")
+	}
+	return append(lines, s)
+}
+
+// flowLines sets items side by side, two spaces apart, in lines of at most w cells.
+func flowLines(items []line, w int) []line {
+	var lines []line
+	for _, item := range items {
+		if last := len(lines) - 1; last >= 0 && lines[last].width()+2+item.width() <= w {
+			lines[last] = slices.Concat(lines[last], line{{"  ", plain}}, item)
+		} else {
+			lines = append(lines, item)
+		}
+	}
+	return lines
+}
+
+// firstFit returns the first of the choices that fits in w cells, or else the last.
+func firstFit(w int, choices ...string) string {
+	for _, s := range choices {
+		if width(s) <= w {
+			return s
+		}
+	}
+	return choices[len(choices)-1]
+}

@@ -1,0 +1,221 @@
+package ui
+
+import (
+	"context"
+	"math"
+	"strings"
+	"testing"
+	"time"
+	"unicode"
+
+	"github.com/gdamore/tcell/v2"
+
+	"flowwatch/internal/measure"
+	"flowwatch/internal/names"
+	"flowwatch/internal/report"
+)
+
+func TestEveryView(t *testing.T) {
+	always := []string{"eth0 filter: not port 53", "14:00:11", "every 1s", "LIVE", "13.0 Mb/s 3.45 kp/s 4 sources 4 flows exact"}
+	want := map[string][]string{
+		"1": {"Traffic 13.0 Mb/s", "Distinct sources 4", "███", "Sources", "Destinations", "203.0.113.5 8.00* 62% █",
+			"203.0.113.5:443 → 10.0.0.2:50000 * 62% █", "Biggest changes exact", "+ new 10.0.0.11:1"},
+		"2": {"Flows * 1s 10s 40s", "10.0.0.3:50002 * 198.51.100.7:22 tcp * 800*800*800* 6%"},
+		"3": {"Sources", "Destinations", "10.0.0.2 office 8.00", "fe80::b 4.00"},
+		"4": {"tcp/443 https 12.2", "tcp/22 ssh 800"},
+		"5": {"Source prefixes", "Destination prefixes", "10.0.0.0/8 office 960", "└ 10.0.0.0/24 office 960"},
+		"6": {"Changes exact", "1 new, 1 up, 1 down, 1 gone", "+ new 10.0.0.11:1 * +4.00 kB +4 p", "- gone 10.0.0.12:1 * -3.00 kB", "▲ up 10.0.0.13", "▼ down 10.0.0.14"},
+		"7": {"Fan-out destinations per source", "Fan-in sources per destination", "10.0.0.3 office 1 1 1"},
+		"8": {"Source entropy 3.00 bits", "As spread as 8 equal senders", "Destination entropy 2.00 bits", "F2 1.26T", "ℓ0.5 norm 9.00 MB", "ℓ3 norm", "███"},
+		"9": {"No alerts"},
+		"0": {"Frames 3,450, of 1,620,000 bytes", "Filter not port 53"},
+		"?": {"Space pause or resume", "s save this report"},
+	}
+	for _, size := range [][2]int{{80, 24}, {200, 60}} {
+		opts := Options{Source: "eth0", Filter: "not port 53", Interval: time.Second, Labels: labels(t, "10.0.0.0/8,office")}
+		s := newSession(t, size[0], size[1], opts).play(office, 0, 12)
+		for key, texts := range want {
+			s.press(key).shows(always...).shows(texts...).lacks("dropped", "undecoded", "estimated")
+		}
+	}
+}
+
+func TestTroubleIsAlwaysOnScreen(t *testing.T) {
+	for _, size := range [][2]int{{80, 24}, {200, 60}} {
+		s := newSession(t, size[0], size[1], Options{}).play(storm, 0, 3)
+		for _, key := range "1234567890" {
+			s.press(string(key)).shows("estimated", "124 ±1.7% sources", "12 dropped (36 in all)", "3 undecoded", "down: ppp0",
+				"2 of 3 sensors, missing: oslo", "eth0 in 1.00 Mb/s out 2.00 Mb/s", "FLOOD on 10.0.0.2: 80.0 kp/s", "SCAN from "+longAddr)
+		}
+		s.shows("eth0 1.00 Mb/s 100 p/s 2.00 Mb/s 50 p/s 12", "ppp0 * DOWN", "1 missing oslo", "2 included paris")
+		s.press("1").shows("203.0.113.5 8.00* ±2.0%", "Biggest changes estimated", "+4.00 kB ±2.0%")
+		s.play(office, 3, 4).shows("0 dropped (36 in all)").lacks("FLOOD")
+	}
+}
+
+func TestAlertsAreExplainedAndRemembered(t *testing.T) {
+	s := newSession(t, 80, 24, Options{}).play(office, 0, 1)
+	for i, a := range []report.Alert{floodAlert(report.Start, 50_000), floodAlert(report.Ongoing, 80_000), floodAlert(report.Ongoing, 60_000)} {
+		s.Push(office(1 + i).with(func(r *report.Report) { r.Alerts = []report.Alert{a} }))
+	}
+	s.mouse(tcell.Button1, "FLOOD").shows("active for 3s", "Rule packets and sources far above", "60.0 kp/s, usually 700, limit 7.00k",
+		"5.00k sources ±2.0%", "udp/123 * 80.0k packets", "100.64.0.0/10 60.0k packets", "Filter dst host 10.0.0.2 and udp port 123")
+	s.Push(office(4).with(func(r *report.Report) { r.Alerts = []report.Alert{floodAlert(report.End, 700)} }))
+	s.play(office, 5, 7).shows("FLOOD on 10.0.0.2 lasted 3s", "80.0 kp/s, usually 700").press("1").lacks("FLOOD")
+	s.press("9[[[[[[").shows("No alerts")
+	s.Finish(office(0))
+	s.press("a1").shows("SUMMARY", "FLOOD on 10.0.0.2: 80.0 kp/s")
+}
+
+func TestOpenedRow(t *testing.T) {
+	for _, size := range [][2]int{{80, 24}, {200, 60}} {
+		s := newSession(t, size[0], size[1], Options{}).play(office, 0, 5)
+		s.press("1jj", tcell.KeyEnter).shows("Address "+longAddr, "Bytes 500,000", "Last 10s 4.00 Mb/s, 31%", "History", "███", "Its top flows", "[fe80::b]:50001").lacks("203.0.113.5")
+		s.press(tcell.KeyEnter).shows("From ["+longAddr+"]:443", "To [fe80::b]:50001", "Service tcp/443 https")
+		s.press(tcell.KeyEscape).shows("Its top flows").press(tcell.KeyEscape).selects("ffff")
+		s.press("3l", tcell.KeyEnter).shows("Destination ─", "Address 10.0.0.2", "Sources 1", "203.0.113.5:443 → 10.0.0.2")
+		s.press("4jj", tcell.KeyEnter).shows("Service tcp/22 ssh", "10.0.0.3:50002").lacks("203.0.113.5")
+		s.press("5", tcell.KeyEnter).shows("Prefix 203.0.0.0/8", "203.0.113.5:443 →").lacks("10.0.0.3")
+		s.press("6", tcell.KeyEnter).shows("From 10.0.0.11:1", "Change new, by 4,000 bytes")
+		s.press("7", tcell.KeyEnter).shows("Fan-out", "Destinations 1", "peers per interval")
+	}
+	newSession(t, 80, 24, Options{}).play(storm, 0, 1).press(tcell.KeyEnter).shows("Bytes 1,000,000 (980,000 to 1,020,000)", "8.00 Mb/s (7.84 Mb/s to 8.16 Mb/s)")
+}
+
+func TestLongAddressesLoseTheirMiddle(t *testing.T) {
+	s := newSession(t, 80, 24, Options{}).play(office, 0, 1).shows("2001:db8*…*ffff").lacks(longAddr)
+	s.screen.SetSize(200, 60)
+	s.shows(longAddr, "["+longAddr+"]:443", "Services", "Fan-in", "Packets 3.45 kp/s")
+	s.press("3").lacks("…")
+}
+
+// odd is a run of reports that a real link can give, and that invite a division by zero.
+func odd(second int) Snapshot {
+	switch second % 4 {
+	case 0:
+		return snapshot(second)
+	case 1:
+		return office(second).with(func(r *report.Report) { r.End, r.Covered = r.Start, 0 })
+	case 2:
+		return office(-1e9 + second)
+	}
+	return snapshot(second, tcp("10.0.0.1:1", "10.0.0.2:2", math.MaxInt64/4, math.MaxInt64/4)).with(func(r *report.Report) { r.Covered = 1 })
+}
+
+func TestOddReports(t *testing.T) {
+	s := newSession(t, 80, 24, Options{Replay: &fakeReplay{speed: 1}}).shows("Counting").press("[]as/x", tcell.KeyEscape, tcell.KeyEnter, "j ")
+	for i := range 8 {
+		s.Push(odd(i))
+		for _, key := range "1234567890" {
+			s.press(string(key)).lacks("NaN", "Inf").press(tcell.KeyEnter).lacks("NaN", "Inf")
+		}
+	}
+	newSession(t, 80, 24, Options{}).play(odd, 0, 1).shows("0 b/s", "No IP traffic")
+	newSession(t, 80, 24, Options{}).play(odd, 1, 2).shows("1.62 MB 3.45k packets")
+}
+
+// hostileSession has hostile text in every place that takes text.
+func hostileSession(t *testing.T, charset string) *session {
+	resolver := names.NewResolver(func(context.Context, string) ([]string, error) { return []string{hostile}, nil })
+	t.Cleanup(resolver.Close)
+	resolver.Annotate(office(1).ByBytes, time.Minute)
+	s := newSession(t, 80, 24, Options{
+		Source: hostile, Filter: hostile, Interval: time.Second, Resolver: resolver, Resolve: true, Replay: &fakeReplay{speed: 1},
+		Labels: labels(t, "::/0,[::r]\x1b[31m漢字\n10.0.0.0/8,[red]x\u202e"), Screen: tcell.NewSimulationScreen(charset),
+	})
+	s.Warn(hostile)
+	return s.play(storm, 0, 3)
+}
+
+func TestHostileTextStaysText(t *testing.T) {
+	for _, charset := range []string{"UTF-8", "US-ASCII"} {
+		s := hostileSession(t, charset)
+		s.shows("[red::b]?[2J?]0;owned")
+		for _, size := range [][2]int{{80, 24}, {200, 60}, {20, 5}} {
+			s.screen.SetSize(size[0], size[1])
+			for _, key := range "1234567890?" {
+				text := s.press(string(key)).String() + s.press(tcell.KeyEnter).String()
+				for _, r := range strings.ReplaceAll(text, "\n", "") {
+					if !unicode.IsGraphic(r) || charset != "UTF-8" && r > '~' {
+						t.Fatalf("%s: view %c sent %q:\n%s", charset, key, r, text)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestASCIIHasAStandInForEverySign(t *testing.T) {
+	s := newSession(t, 200, 60, Options{Screen: tcell.NewSimulationScreen("US-ASCII"), Replay: &fakeReplay{speed: 2}})
+	for i := range 3 {
+		s.Push(storm(i * 20).with(func(r *report.Report) { r.Interfaces, r.Sensors, r.Alerts = nil, nil, r.Alerts[:1] }))
+	}
+	s.shows("+-2.0%", "###")
+	for _, key := range "1234567890?" {
+		s.press(string(key)).lines()
+		for _, c := range s.model.canvas.cells {
+			if len(c.text) > 1 && ascii(c.text) == "?" {
+				t.Fatalf("view %c has %q, with no stand-in", key, c.text)
+			}
+		}
+	}
+}
+
+// Every size from 20x5 to 100x30 is painted, with the screens taking turns so that each meets
+// every width and every height.
+func TestEverySize(t *testing.T) {
+	s := hostileSession(t, "UTF-8")
+	screens := [][]any{{"1"}, {"2G"}, {"3l"}, {"4"}, {"5"}, {"6"}, {"7"}, {"8"}, {"9"}, {"0"}, {"1?"}, {"2", tcell.KeyEnter}, {"3/漢1"}}
+	for i, keys := range screens {
+		s.press(keys...)
+		for w := 20; w <= 100; w++ {
+			for h := 5; h <= 30; h++ {
+				if (w+h)%len(screens) != i {
+					continue
+				}
+				s.screen.SetSize(w, h)
+				s.model.paint()
+				var all strings.Builder
+				for _, c := range s.model.canvas.cells {
+					all.WriteString(c.text)
+				}
+				if text := all.String(); !strings.Contains(text, "13.8 Mb/s") || !strings.Contains(text, "FLOOD") {
+					t.Fatalf("%v at %dx%d:\n%s", keys, w, h, s)
+				}
+			}
+		}
+		for _, size := range [][2]int{{0, 0}, {1, 1}, {2, 40}, {300, 2}, {19, 4}, {139, 31}, {162, 12}, {400, 100}} {
+			s.screen.SetSize(size[0], size[1])
+			s.model.paint()
+		}
+	}
+	newSession(t, 20, 5, Options{}).play(office, 0, 1).shows("eth0", "13.0 Mb/s", "203.0.113.5 8.00M")
+}
+
+func TestThemes(t *testing.T) {
+	for _, style := range newTheme(0, true).styles {
+		if fg, bg, _ := style.Decompose(); fg.Valid() || bg.Valid() {
+			t.Errorf("a terminal without colour gets %v on %v", fg, bg)
+		}
+	}
+	luminance := func(c tcell.Color) float64 { // as WCAG defines it, closely enough
+		r, g, b := c.RGB()
+		linear := func(v int32) float64 { return math.Pow(float64(v)/255, 2.2) }
+		return 0.05 + 0.2126*linear(r) + 0.7152*linear(g) + 0.0722*linear(b)
+	}
+	for ink, style := range newTheme(256, true).styles {
+		fg, bg, _ := style.Decompose()
+		for _, ground := range []tcell.Color{tcell.ColorBlack, tcell.ColorWhite} {
+			if bg.Valid() {
+				ground = bg
+			}
+			if ratio := luminance(fg) / luminance(ground); fg.Valid() && max(ratio, 1/ratio) < 3.5 {
+				t.Errorf("ink %d has a contrast of %.1f on %v", ink, max(ratio, 1/ratio), ground)
+			}
+		}
+	}
+}
+
+func TestStartsByPackets(t *testing.T) {
+	newSession(t, 80, 24, Options{By: measure.Packets}).play(office, 0, 1).shows("Packets 3.45 kp/s").above("10.0.0.3 2.00k", "203.0.113.5 700")
+}
