@@ -36,6 +36,7 @@ func NewHost(t testing.TB) *Host {
 		h.check(err)
 	})
 	t.Cleanup(func() { h.namespace.Close() })
+	h.Do(h.needRings)
 	h.Sysctl("ipv6/conf/default/addr_gen_mode", "1")
 	h.Sysctl("ipv6/conf/default/accept_ra", "0")
 	h.IP("link set lo up")
@@ -120,5 +121,17 @@ func (h *Host) check(err error) {
 	h.t.Helper()
 	if err != nil {
 		h.t.Fatal("netlab: ", err)
+	}
+}
+
+// needRings skips the test where capture cannot work, as under a user-mode emulator.
+func (h *Host) needRings() {
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err == nil {
+		defer unix.Close(fd)
+		err = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3)
+	}
+	if err != nil {
+		testenv.Lacking(h.t, "packet rings do not work here: "+err.Error())
 	}
 }
