@@ -26,19 +26,11 @@ func kind(bits int) Subject {
 
 var subjects = []Subject{kind(30), kind(64)}
 
-func TestLaws(t *testing.T) {
-	for _, s := range subjects {
-		s.Test(t)
-	}
-}
+func TestLaws(t *testing.T) { CheckAll(t, subjects) }
 
 func FuzzUnmarshal(f *testing.F) { Fuzz(f, subjects) }
 
-func BenchmarkUpdate(b *testing.B) {
-	for _, s := range subjects {
-		s.Benchmark(b)
-	}
-}
+func BenchmarkUpdate(b *testing.B) { TimeAll(b, subjects) }
 
 // build returns a tree of the stream, and the stream with its keys cut to the tree's bits.
 func build(s Stream, bits int, size sketch.Size, seed uint64) (*dyadic.Tree, Stream) {

@@ -3,6 +3,7 @@ package sketch
 import (
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 
 	"flowwatch/internal/sketchwire"
@@ -62,9 +63,9 @@ func (s *AMSSampler) random() uint64 {
 	return draw(s.source, s.draws)
 }
 
-// Update adds weight to a key.
+// Update adds weight to a key. Counting stops when N reaches the largest int64.
 func (s *AMSSampler) Update(key, weight uint64) {
-	if weight == 0 {
+	if weight = min(weight, uint64(math.MaxInt64-s.total)); weight == 0 {
 		return
 	}
 	s.total += int64(weight)
@@ -84,7 +85,8 @@ func (s *AMSSampler) Update(key, weight uint64) {
 		if next := float64(s.total) / uniform(s.random()); next < math.MaxInt64 {
 			until = max(int64(next), s.total)
 		}
-		s.replaceFirst(amsSample{key, *count + int64(float64(weight)*uniform(s.random())), until})
+		unit, _ := bits.Mul64(weight, s.random())
+		s.replaceFirst(amsSample{key, *count + int64(unit), until})
 	}
 	*count += int64(weight)
 }

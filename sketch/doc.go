@@ -18,7 +18,9 @@
 //
 // Every sketch is made from a [Size] and a seed, and has Update, Reset, Bytes, MarshalBinary and
 // UnmarshalBinary. All but [AMSSampler] have Merge. The linear sketches take signed weights and
-// have Subtract; the others take unsigned weights. Update never allocates. Totals must fit in an int64.
+// have Subtract; the others take unsigned weights. Update never allocates. The magnitudes of all
+// weights must add up to less than 2⁶³.
+//
 // A sketch is not safe for concurrent use, even by queries alone: give each goroutine its own, and merge.
 //
 // # Seeds and encodings
@@ -26,7 +28,8 @@
 // Sketches combine only if their sizes and seeds agree; otherwise the error is an [ErrMismatch] that says
 // which differs. An encoding is the same on every architecture, and holds a one-way fingerprint in
 // place of the seed. So UnmarshalBinary fills a sketch made with the sender's size and seed, and never
-// takes a size from its input. A call that fails leaves the sketch as it was.
+// takes a size from its input. A call that fails leaves the sketch as it was. Only the sums of a
+// [StableNorm] may differ between architectures, in their last bits; they still combine.
 //
 // Probabilities are over the seed, for a stream chosen without knowing it. If others choose the keys,
 // draw the seed from crypto/rand, and keep encodings from them too: counters show which keys collide.

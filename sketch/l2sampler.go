@@ -14,7 +14,7 @@ import (
 //
 // Error: either way.
 //
-// Cost: five or ln(1/δ) rows of about 160 counters for each key drawn; an update touches one in each row.
+// Cost: five or ln(1/δ) rows of about 256 counters for each key drawn; an update touches one in each row.
 //
 // Paper: Andoni, Krauthgamer and Onak, "Streaming algorithms via precision sampling", 2011; Jayaram and
 // Woodruff, "Perfect Lp sampling in a data stream", 2018.
@@ -23,8 +23,8 @@ type L2Sampler struct{ scaledGrid }
 // NewL2Sampler returns an empty L2Sampler.
 func NewL2Sampler(size Size, seed uint64) (*L2Sampler, error) {
 	// Scaling multiplies F2 by about the logarithm of the keys per column, which this allows to be 7,
-	// and a key must stand some five standard deviations out.
-	const columnsPerKey = 160
+	// and a key must stand some six standard deviations out.
+	const columnsPerKey = 256
 	g, err := newScaledGrid("L2Sampler", 2, size, seed, func() float64 { return columnsPerKey * sampleFor(size) })
 	if err != nil {
 		return nil, err
@@ -38,7 +38,7 @@ func (s *L2Sampler) Sample() []Item {
 	sample := s.sample()
 	items := make([]Item, len(sample.keys))
 	for i, k := range sample.keys {
-		slack := int64(math.Round(sample.slack(k)))
+		slack := int64(sample.slack(k))
 		items[i] = Item{k.key, ranged(k.weight, k.weight-slack, k.weight+slack, s.counters.delta)}
 	}
 	return items

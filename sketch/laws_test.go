@@ -48,7 +48,7 @@ func stable(p float64) Subject {
 	}
 }
 
-// portable are the sketches whose state involves no floating point.
+// portable are the sketches whose state is all integers.
 var portable = []Subject{
 	Kind[*sketch.CountMin]{
 		Name: "CountMin", New: sketch.NewCountMin, Update: signed[*sketch.CountMin],
@@ -80,10 +80,6 @@ var portable = []Subject{
 	Kind[*sketch.Vandermonde]{
 		Name: "Vandermonde", New: with(sketch.NewVandermonde, len(wideKey)), Update: wide[*sketch.Vandermonde], Answer: recovered[*sketch.Vandermonde],
 	},
-}
-
-var subjects = append([]Subject{
-	stable(0.5), stable(1), stable(2),
 	Kind[*sketch.HighNorm]{
 		Name: "HighNorm", New: with(sketch.NewHighNorm, 3), Update: signed[*sketch.HighNorm], Order: true,
 		Answer: func(s *sketch.HighNorm) string { return rounded(s.Estimate()) },
@@ -96,21 +92,15 @@ var subjects = append([]Subject{
 		Name: "AMSSampler", New: sketch.NewAMSSampler, Update: unsigned[*sketch.AMSSampler],
 		Answer: func(s *sketch.AMSSampler) string { return rounded(s.Entropy()) },
 	},
-}, portable...)
-
-func TestLaws(t *testing.T) {
-	for _, s := range subjects {
-		s.Test(t)
-	}
 }
+
+var subjects = append([]Subject{stable(0.5), stable(1), stable(2)}, portable...)
+
+func TestLaws(t *testing.T) { CheckAll(t, subjects) }
 
 func FuzzUnmarshal(f *testing.F) { Fuzz(f, subjects) }
 
-func BenchmarkUpdate(b *testing.B) {
-	for _, s := range subjects {
-		s.Benchmark(b)
-	}
-}
+func BenchmarkUpdate(b *testing.B) { TimeAll(b, subjects) }
 
 // If this fails on one architecture, encodings are not portable. If on all, the version must change.
 func TestEncodingsAreFixed(t *testing.T) {
@@ -118,7 +108,7 @@ func TestEncodingsAreFixed(t *testing.T) {
 	for _, s := range portable {
 		digest.Write(s.Encoding())
 	}
-	if got, want := fmt.Sprintf("%x", digest.Sum(nil)[:8]), "aa01b3a5e86fee1d"; got != want {
+	if got, want := fmt.Sprintf("%x", digest.Sum(nil)[:8]), "773d6c8c0453af08"; got != want {
 		t.Errorf("the encodings hash to %s, want %s", got, want)
 	}
 }
@@ -152,6 +142,18 @@ func TestBadParameters(t *testing.T) {
 		if !errors.Is(err, sketch.ErrMismatch) {
 			t.Errorf("mismatch %d: got %v", i, err)
 		}
+	}
+}
+
+func TestUnsignedTotalsSaturate(t *testing.T) {
+	size := sketch.ForBytes(2 << 10)
+	heavy, sampler := Must(sketch.NewMisraGries(size, 1)), Must(sketch.NewAMSSampler(size, 1))
+	for key := range uint64(1000) {
+		heavy.Update(key, math.MaxUint64)
+		sampler.Update(key, math.MaxUint64)
+	}
+	if f1 := Must(sampler.Moment(1)); heavy.Total() != math.MaxInt64 || f1.Value != math.MaxInt64 {
+		t.Errorf("the totals are %d and %+v", heavy.Total(), f1)
 	}
 }
 

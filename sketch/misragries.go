@@ -40,9 +40,9 @@ func NewMisraGries(size Size, seed uint64) (*MisraGries, error) {
 
 func forget(uint64, int64) {}
 
-// Update adds weight to a key.
+// Update adds weight to a key. Counting stops when N reaches the largest int64.
 func (s *MisraGries) Update(key, weight uint64) {
-	if weight > 0 {
+	if weight = min(weight, uint64(math.MaxInt64-s.total)); weight > 0 {
 		s.total += int64(weight)
 		s.tally.update(key, int64(weight), forget)
 	}

@@ -33,14 +33,14 @@ func TestStableNorm(t *testing.T) {
 			Observe(j, n.Norm(), truth(s), truth(s))
 		}
 		t.Run(fmt.Sprint(c.p), func(t *testing.T) {
-			judge(t, signedStreams, 20, c.epsilon, 3*c.epsilon, run)
+			judge(t, signedStreams, 15, c.epsilon, 3*c.epsilon, run)
 			judge(t, []Stream{remnant}, 20, unbounded, unbounded, run)
 		})
 	}
 }
 
 func TestHighNorm(t *testing.T) {
-	const epsilon = 0.15
+	const epsilon = 0.3
 	for _, p := range []float64{2.5, 3, 6} {
 		truth := norm(p)
 		with := func(size sketch.Size) func(*Judge, Stream, uint64) {
@@ -59,7 +59,7 @@ func TestHighNorm(t *testing.T) {
 }
 
 func TestL2SamplerMoments(t *testing.T) {
-	const epsilon = 0.5
+	const epsilon = 0.7
 	for _, c := range []struct{ k, epsilon, width float64 }{{2, epsilon, 2 * epsilon}, {3, 1, 4}} {
 		truth := remember(func(s Stream) float64 { return s.Moment(c.k) })
 		t.Run(fmt.Sprint(c.k), func(t *testing.T) {

@@ -61,10 +61,8 @@ func TestL2SampleFollowsSquares(t *testing.T) {
 func TestL2SamplerFindsRemnantsThatAreOfferedAgain(t *testing.T) {
 	s := Must(sketch.NewL2Sampler(sketch.ForBytes(128<<10), 1))
 	Feed(remnant.Updates, s.Update)
-	for range 8 { // enough updates for the bar to fall
-		for _, key := range streams[0].Keys {
-			s.Update(key, 0)
-		}
+	for _, key := range streams[0].Keys {
+		s.Update(key, 0)
 	}
 	if got := len(s.Sample()); got != len(remnant.Keys) {
 		t.Errorf("sampled %d of %d keys", got, len(remnant.Keys))

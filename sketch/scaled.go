@@ -1,7 +1,6 @@
 package sketch
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -63,8 +62,8 @@ func (s *scaledGrid) multiplier(key uint64) int64 {
 // a stream, offer the keys that may remain again, with a weight of 0; otherwise the ranges are wide.
 func (s *scaledGrid) Update(key uint64, weight int64) {
 	s.counters.add(key, weight*s.multiplier(key))
-	// Deletions can leave the bar too high, so now and then it is found afresh.
-	if s.updates++; s.updates == s.counters.width*columnsPerCandidate {
+	// Deletions can leave the bar too high, so it is found afresh now and then, and when keys are offered.
+	if s.updates++; weight == 0 || s.updates == s.counters.width*columnsPerCandidate {
 		s.bar, s.updates = 0, 0
 	}
 	s.nominate(key)
@@ -84,89 +83,6 @@ func (s *scaledGrid) nominate(key uint64) {
 		s.bar = nth(s.scratch, len(s.scratch)/2)
 		s.candidates.retain(func(key uint64, _ struct{}) bool { return s.size(key) > s.bar })
 	}
-}
-
-// A scaledKey is a candidate with its estimated weight.
-type scaledKey struct {
-	key                uint64
-	weight, multiplier int64
-}
-
-func (k scaledKey) size() int64 { return abs(k.weight * k.multiplier) }
-
-// A scaledSample is all the keys whose scaled weight is above a threshold, largest first.
-type scaledSample struct {
-	keys      []scaledKey
-	threshold float64 // τ; 0 if there are no other keys
-	noise     float64 // how far a scaled weight may be off
-	peak      float64 // the largest scaled weight of all
-}
-
-// sample takes the candidates out of a copy of the grid. What is left shows both the noise in
-// their weights and how large any other key can be, which sets the threshold.
-func (s *scaledGrid) sample() scaledSample {
-	rest := s.counters.clone()
-	var keys []scaledKey
-	for _, key := range s.candidates.sorted() {
-		m := s.multiplier(key)
-		keys = append(keys, scaledKey{key, rest.point(key) / m, m})
-	}
-	largestFirst := func(a, b scaledKey) int { return cmp.Compare(b.size(), a.size()) }
-	slices.SortStableFunc(keys, largestFirst)
-	for i := range keys {
-		keys[i].weight = 0
-	}
-	for range 3 { // later passes see each key without the candidates that collided with it
-		for i := range keys {
-			k := &keys[i]
-			more := int64(math.Round(float64(rest.point(k.key)) / float64(k.multiplier)))
-			k.weight += more
-			rest.add(k.key, -more*k.multiplier)
-		}
-	}
-	noise := rest.pointError(rest.delta / 2)
-	threshold := rest.peak() + noise
-	keys = slices.DeleteFunc(keys, func(k scaledKey) bool { return k.size() <= threshold })
-	slices.SortStableFunc(keys, largestFirst)
-	return scaledSample{keys, float64(threshold) / scaleUnit, float64(noise) / scaleUnit, float64(s.counters.peak()) / scaleUnit}
-}
-
-// slack returns how far a key's weight may be off.
-func (s scaledSample) slack(k scaledKey) float64 { return s.noise * scaleUnit / float64(k.multiplier) }
-
-// norm estimates ℓk, for k ≥ p, by Horvitz-Thompson: each sampled key stands for one over its chance of
-// being sampled. Weights are divided by the largest, so that no power overflows.
-func (s *scaledGrid) norm(k float64) Estimate[float64] {
-	sample, delta := s.sample(), s.counters.delta
-	// A key this heavy is in the sample with probability 1 − δ/2.
-	unseen := sample.threshold * math.Pow(surprise(delta), 1/s.p)
-	unit := max(unseen, 1)
-	for _, key := range sample.keys {
-		unit = max(unit, float64(abs(key.weight)))
-	}
-	power := func(f float64) float64 { return math.Pow(max(f, 0)/unit, k) }
-	chance := func(f float64) float64 { return -math.Expm1(-math.Pow(f/sample.threshold, s.p)) }
-	var sum, seen, variance, blur float64
-	for _, key := range sample.keys {
-		f, slack := float64(abs(key.weight)), sample.slack(key)
-		term := power(f) / chance(f)
-		sum += term
-		seen += power(f - slack)
-		variance += term * term * (1 - chance(f))
-		blur += math.Pow(power(f+slack)/chance(f+slack)-term, 2)
-	}
-	var bias float64
-	if sample.threshold > 0 {
-		// Noise lifts more keys over the threshold than it drops below, as smaller ones are commoner.
-		bias = max(sum-seen, 0) * min(k*(k+1)/8*math.Pow(sample.noise/sample.threshold, 2), 1)
-	}
-	spread := math.Sqrt(2*surprise(delta)*variance + blur)
-	low, high := max(seen, sum-spread-bias), sum+spread+power(unseen)
-	if len(sample.keys) == 0 { // the largest scaled weight is ℓp/E^(1/p), and the median of E is ln 2
-		sum = power(sample.peak * math.Pow(math.Ln2, 1/s.p))
-	}
-	e := root(ranged(sum, low, high, delta), k)
-	return ranged(unit*e.Value, unit*e.Low, unit*e.High, delta)
 }
 
 func (s *scaledGrid) combine(other *scaledGrid, sign int64) error {

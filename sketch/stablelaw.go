@@ -65,7 +65,7 @@ func (l stableLaw) moment(t float64) float64 {
 	return math.Pow(one, projections)
 }
 
-// variance returns that of a bucket's estimate over its true Fp: about 0.3 near p = 0, and 0.9 at p = 2.
+// variance returns that of a bucket's estimate over its true Fp: 0.75 at p = 1, and more as p grows.
 func (l stableLaw) variance() float64 { return l.moment(2)/(l.moment(1)*l.moment(1)) - 1 }
 
 // shortfall returns a factor by which a bucket's estimate is too low with probability at most delta,

@@ -21,7 +21,8 @@ import (
 // Error: either way. The sums are floating point: what is left after deletions is lost in rounding if
 // it is under 10⁻¹⁵ of the ℓp deleted, and the range includes that.
 //
-// Cost: about 20/(pε)² buckets of 112 bytes at δ = 0.01; an update takes, amortised, at most five variates.
+// Cost: O(ln(1/δ)/(pε)²) buckets, of 112 bytes with their share of the active keys;
+// an update takes, amortised, at most five variates.
 //
 // Paper: Indyk, "Stable distributions, pseudorandom generators, embeddings, and data stream computation",
 // 2006; Li, "Estimators and tail bounds for dimension reduction in lα using stable random projections", 2008;

@@ -15,7 +15,7 @@ import (
 // from k+1 to k+4 are refused, always and whatever the seed. A wider key does not fit in the field, so x is a
 // universal hash of it, and further syndromes carry the rest of the key. Recovery is then certain unless
 // two of the k keys left at the end share an x, or one's totals cancel in the blend that carries
-// it: for any stream, at most 3k² seeds in 2⁶¹ (under 10⁻¹³ for k = 256). Keys that cancel never matter.
+// it: for any stream, at most k² seeds in 2⁶¹ (3·10⁻¹⁴ for k = 256). Keys that cancel never matter.
 // k is Size.Keys, or 1/ε, up to 16,384; δ is not used.
 //
 // Error: none. It returns [ErrNotSparse] instead. No sketch this small can refuse every crowded stream, so

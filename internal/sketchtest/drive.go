@@ -8,6 +8,20 @@ import (
 	"flowwatch/sketch"
 )
 
+// CheckAll checks the laws of each subject.
+func CheckAll(t *testing.T, subjects []Subject) {
+	for _, s := range subjects {
+		s.Test(t)
+	}
+}
+
+// TimeAll times each subject's updates.
+func TimeAll(b *testing.B, subjects []Subject) {
+	for _, s := range subjects {
+		s.Benchmark(b)
+	}
+}
+
 // Fuzz decodes each subject's encoding with a patch written over it and its end moved.
 // Whole encodings are too long for the fuzzer to make headway with.
 func Fuzz(f *testing.F, subjects []Subject) {

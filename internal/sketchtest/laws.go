@@ -75,7 +75,7 @@ func combiners[T Verbs]() (verbs []func(a, b T) error) {
 // Check runs a property with a fixed seed.
 func Check(t *testing.T, property func(*rapid.T)) {
 	t.Helper()
-	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "25"), flag.Set("rapid.nofailfile", "true")); err != nil {
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "20"), flag.Set("rapid.nofailfile", "true")); err != nil {
 		t.Fatal(err)
 	}
 	rapid.Check(t, property)

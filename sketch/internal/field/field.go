@@ -88,20 +88,24 @@ func Dot3(a, b *[3]uint64, c uint64) uint64 {
 }
 
 // Lanes is the length of a Block.
-const Lanes = 32
+const Lanes = 64
 
 // A Block is a vector whose products with another are summed before one reduction.
 type Block [Lanes]uint64
 
 // Dot returns the inner product.
 func (a *Block) Dot(b *Block) uint64 {
+	hi, lo := products(a, b)
+	return wide{hi, lo}.reduce()
+}
+
+// portableProducts returns the unreduced inner product.
+func portableProducts(a, b *Block) (hi, lo uint64) {
 	var w wide
-	for i := 0; i <= Lanes-8; i += 8 {
-		x, y := (*[8]uint64)(a[i:i+8]), (*[8]uint64)(b[i:i+8])
-		w = w.plus(x[0], y[0]).plus(x[1], y[1]).plus(x[2], y[2]).plus(x[3], y[3])
-		w = w.plus(x[4], y[4]).plus(x[5], y[5]).plus(x[6], y[6]).plus(x[7], y[7])
+	for i := 0; i < Lanes; i += 2 {
+		w = w.plus(a[i], b[i]).plus(a[i+1], b[i+1])
 	}
-	return w.reduce()
+	return w.hi, w.lo
 }
 
 // Times sets each lane of dst to the product of a's and b's. The lanes are independent chains.

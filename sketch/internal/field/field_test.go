@@ -37,6 +37,18 @@ func TestArithmeticAgreesWithBigIntegers(t *testing.T) {
 	}
 }
 
+func TestProductsAgreeWithThePortableOnes(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	var a, b Block
+	for i := range 10 * Lanes {
+		a[i%Lanes], b[i%Lanes] = rng.Uint64N(P), rng.Uint64N(P)
+		hi, lo := products(&a, &b)
+		if wantHi, wantLo := portableProducts(&a, &b); hi != wantHi || lo != wantLo {
+			t.Fatalf("%v by %v: got %x %x, want %x %x", a, b, hi, lo, wantHi, wantLo)
+		}
+	}
+}
+
 func withRoots(roots ...uint64) Poly {
 	f := Poly{1}
 	for _, x := range roots {
