@@ -63,7 +63,11 @@ func (p *pipeline) run(ctx context.Context) error {
 		sum.Start, sum.End, sum.Covered = sum.From, sum.To, bank.Between(sum.From, sum.To)
 		whole, _ = describe(sum, nil, p.options)
 	}
-	for _, s := range slices.Backward(p.stages) {
+	return cmp.Or(err, closeStages(p.stages, whole))
+}
+
+func closeStages(stages []stage, whole *closed) (err error) {
+	for _, s := range slices.Backward(stages) {
 		err = cmp.Or(err, s.close(whole))
 	}
 	return err

@@ -4,19 +4,23 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"flowwatch/internal/bank"
 	"flowwatch/internal/monitor"
 	"flowwatch/internal/report"
+	"flowwatch/internal/store"
 )
 
 // sessionFlags are those of every command that turns banks into reports.
 type sessionFlags struct {
-	Bank   bankFlags   `embed:"" group:"Counting"`
-	Report reportFlags `embed:"" group:"Reports"`
-	Output outputFlags `embed:"" group:"Reports"`
-	Alerts alertFlags  `embed:"" group:"Alerts"`
+	Bank    bankFlags    `embed:"" group:"Counting"`
+	Report  reportFlags  `embed:"" group:"Reports"`
+	Output  outputFlags  `embed:"" group:"Reports"`
+	Alerts  alertFlags   `embed:"" group:"Alerts"`
+	Store   storeFlags   `embed:"" group:"History"`
+	Publish publishFlags `embed:"" group:"Fleet"`
 }
 
 // An origin is where a session's banks come from.
@@ -26,6 +30,11 @@ type origin struct {
 	settings     bank.Settings // for the flags that were not given
 	source       monitor.Source
 	warnings     []string
+
+	// attach, if set, is given the open store, or nil if there is none, before the source starts.
+	attach func(*store.Store)
+	// storesItself says that the origin adds its banks to the store, so the session must not.
+	storesItself bool
 
 	// The rest is for replays; progress is nil otherwise.
 	progress func() (fraction float64, known bool)
@@ -50,10 +59,10 @@ func (f *sessionFlags) begin(con *console) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := f.Bank.layout(fileDefaults); err != nil {
+	if _, err := f.layout(fileDefaults); err != nil {
 		return nil, err
 	}
-	if err := f.Alerts.check(); err != nil {
+	if err := cmp.Or(f.Alerts.check(), f.Store.check(), f.Publish.check()); err != nil {
 		return nil, err
 	}
 	out, err := f.Output.begin(con)
@@ -63,19 +72,32 @@ func (f *sessionFlags) begin(con *console) (*session, error) {
 	return &session{flags: f, con: con, options: options, outputs: out, onDashboard: out.onDashboard}, nil
 }
 
+// layout takes each setting from its flag, or else from the store, or else from the defaults.
+func (f *sessionFlags) layout(defaults bank.Settings) (*bank.Layout, error) {
+	settings, err := f.Store.settings(defaults)
+	if err != nil {
+		return nil, err
+	}
+	return f.Bank.layout(settings)
+}
+
 func (s *session) end() { s.outputs.end() }
 
 // run returns when the origin has run out, or ctx has ended, and the dashboard is closed.
 func (s *session) run(ctx context.Context, o origin) error {
-	layout, err := s.flags.Bank.layout(o.settings)
+	layout, err := s.flags.layout(o.settings)
 	if err != nil {
 		return err
 	}
-	if err := s.outputs.open(&o); err != nil {
+	if o.live() && s.flags.Bank.Seed == "" && o.settings.Seed != fileDefaults.Seed && layout.Settings().Seed == fileDefaults.Seed {
+		o.warnings = append(o.warnings, "the store was begun from a file, so its seed is no secret and crafted traffic "+
+			"could skew estimates (give live capture a store of its own)")
+	}
+	stages, err := s.openStages(&o, layout)
+	if err != nil {
 		return err
 	}
-	p := &pipeline{options: s.options, layout: layout, source: o.source}
-	p.stages = []stage{s.flags.Alerts.open(s.con, &o, s.outputs.labels), s.outputs}
+	p := &pipeline{options: s.options, layout: layout, source: o.source, stages: stages}
 	if !o.live() {
 		pace := math.Inf(1)
 		if s.onDashboard {
@@ -94,4 +116,28 @@ func (s *session) run(ctx context.Context, o origin) error {
 		defer s.con.showProgress(o.progress)()
 	}
 	return p.run(ctx)
+}
+
+// openStages opens all the stages or none. The outputs are opened last, so that a run which the
+// store refuses does not touch their file.
+func (s *session) openStages(o *origin, layout *bank.Layout) ([]stage, error) {
+	f := s.flags
+	storing, err := f.Store.open(s.con, o, layout)
+	if err != nil {
+		return nil, err
+	}
+	publishing, err := f.Publish.open(s.con, o, layout, f.Bank.Seed != "")
+	if err == nil {
+		err = s.outputs.open(o)
+	}
+	if err != nil {
+		_ = closeStages(present(storing, publishing), nil)
+		return nil, err
+	}
+	// The store comes before the outputs, so that an interval that has been reported has been stored.
+	return present(f.Alerts.open(s.con, o, s.outputs.labels), storing, s.outputs, publishing), nil
+}
+
+func present(stages ...stage) []stage {
+	return slices.DeleteFunc(stages, func(s stage) bool { return s == nil })
 }
