@@ -7,7 +7,6 @@ import (
 
 	"flowwatch/flowkey"
 	"flowwatch/internal/bank"
-	"flowwatch/internal/human"
 	"flowwatch/internal/measure"
 	"flowwatch/internal/report"
 )
@@ -48,15 +47,19 @@ func (l *limit) rate(v *bank.View, seconds float64) measure.Real {
 	return perSecond(v.Prefix(l.side, l.prefix), l.unit, seconds)
 }
 
+func (l *limit) signal() report.SignalName {
+	if l.unit == measure.Bytes {
+		return report.BitRate
+	}
+	return report.PacketRate
+}
+
 // A thresholdRule holds the limits that one target has passed during its incident.
 type thresholdRule struct{ passed []limit }
 
 func (r *thresholdRule) measure(in *interval) (signals []report.Signal, hot bool) {
 	for _, l := range r.passed {
-		s := report.Signal{Name: report.PacketRate, Value: l.rate(in.now, in.seconds), Baseline: l.baseline, Limit: l.most}
-		if l.unit == measure.Bytes {
-			s.Name = report.BitRate
-		}
+		s := report.Signal{Name: l.signal(), Value: l.rate(in.now, in.seconds), Baseline: l.baseline, Limit: l.most}
 		signals, hot = append(signals, s), hot || s.Value.Value > releaseShare*l.most
 	}
 	return signals, hot
@@ -77,14 +80,11 @@ func (r *thresholdRule) explain(in *interval) explanation {
 func (r *thresholdRule) String() string {
 	words := make([]string, len(r.passed))
 	for i, l := range r.passed {
-		amount, verb := human.Number(l.most)+" pkt/s", "receives"
-		if l.unit == measure.Bytes {
-			amount = human.Amount(l.most, "b/s")
-		}
+		verb := "receives"
 		if l.side == bank.Source {
 			verb = "sends"
 		}
-		words[i] = verb + " more than " + amount
+		words[i] = verb + " more than " + figure(l.signal(), l.most)
 	}
 	return strings.Join(words, ", and ")
 }

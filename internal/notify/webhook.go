@@ -1,0 +1,102 @@
+package notify
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	webhookTries   = 3
+	webhookTimeout = 5 * time.Second        // for each try
+	webhookPause   = 500 * time.Millisecond // before the second try; it then doubles
+	maxAnswer      = 64 << 10               // bytes read, so that the connection can be used again
+)
+
+type webhook struct {
+	url            *url.URL
+	client         *http.Client
+	timeout, pause time.Duration
+}
+
+// Webhook returns a receiver that posts each message to a URL as JSON. Many such URLs are their own
+// password, so no error holds more of one than its scheme and host.
+func Webhook(address string) (Receiver, error) {
+	u, err := url.Parse(address)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+		return nil, errors.New("not a URL such as https://example.com/hook")
+	}
+	client := &http.Client{
+		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, IdleConnTimeout: 30 * time.Second, MaxResponseHeaderBytes: maxAnswer},
+		// Following a redirect would turn the post into a get, or send it where the user did not say.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	return &webhook{url: u, client: client, timeout: webhookTimeout, pause: webhookPause}, nil
+}
+
+func (w *webhook) String() string { return "webhook " + w.url.Scheme + "://" + w.url.Host }
+
+func (w *webhook) deliver(ctx context.Context, message []byte) error {
+	for try, pause := 1, w.pause; ; try, pause = try+1, 2*pause {
+		again, err := w.post(ctx, message)
+		if !again {
+			return err
+		}
+		if try == webhookTries {
+			return fmt.Errorf("%w (tried %d times)", err, try)
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(pause):
+		}
+	}
+}
+
+// post tries once, and reports whether a failure is worth another try.
+func (w *webhook) post(ctx context.Context, message []byte) (again bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, w.timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.url.String(), bytes.NewReader(message))
+	if err != nil {
+		return false, errors.New("the URL cannot be requested")
+	}
+	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("User-Agent", "flowwatch")
+	response, err := w.client.Do(request)
+	if err != nil {
+		return true, w.cause(err)
+	}
+	defer response.Body.Close()
+	_, _ = io.CopyN(io.Discard, response.Body, maxAnswer)
+	status := response.StatusCode
+	if status/100 == 2 {
+		return false, nil
+	}
+	again = status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests
+	return again, errors.New(strings.TrimSpace("answered " + strconv.Itoa(status) + " " + http.StatusText(status)))
+}
+
+// cause returns why a request failed. It passes on only errors that are known not to quote the URL
+// or the server's answer, which may echo it.
+func (w *webhook) cause(err error) error {
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("no answer in %s", w.timeout)
+	}
+	if network, ok := errors.AsType[*net.OpError](err); ok {
+		return network
+	}
+	if certificate, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return certificate
+	}
+	return fmt.Errorf("no valid %s answer", strings.ToUpper(w.url.Scheme))
+}
