@@ -22,8 +22,8 @@ type Difference struct {
 // A ChangeRow is a changed flow with its signed difference.
 type ChangeRow struct {
 	FlowRow
-	// New and Gone say that the flow was absent before, or after. Of a sketched bank they say
-	// that it shows no trace of the flow.
+	// New and Gone say that the flow was absent before, or after. A sketched bank can tell that
+	// only of flows that are large on the other side.
 	New, Gone bool
 }
 
@@ -126,12 +126,20 @@ func (d *Difference) Top(n int, by measure.Unit) []ChangeRow {
 	top := best(d.rows, n, func(a, b *FlowRow) int { return compareFlowRows(a, b, by) })
 	rows := make([]ChangeRow, len(top))
 	for i, r := range top {
-		was, is := d.before.Flow(r.Key).Packets, d.after.Flow(r.Key).Packets
-		change := r.Packets.Value
-		// The flow is absent on one side only if the change can be all of it on the other.
-		rows[i] = ChangeRow{r, change > 0 && was.Value == 0 && is.Low <= change, change < 0 && is.Value == 0 && was.Low <= -change}
+		was, is := d.before.Flow(r.Key), d.after.Flow(r.Key)
+		rows[i] = ChangeRow{r, d.absent(was, is, r.Packets.Value), d.absent(is, was, -r.Packets.Value)}
 	}
 	return rows
+}
+
+// absent reports whether a flow is absent here, given its traffic there and how many more packets
+// it has there. If the change is estimated, a flow is taken for absent when it has been counted
+// there and is less than a twentieth of that here.
+func (d *Difference) absent(here, there measure.Traffic, more int64) bool {
+	if d.complete {
+		return here.Packets.High == 0 || there.Packets.High == more
+	}
+	return here.Packets.High == 0 || here.Packets.Low == 0 && 20*here.Bytes.High < there.Bytes.Low
 }
 
 // NewHosts returns how many hosts on one side are in the later bank but not the earlier.

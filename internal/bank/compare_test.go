@@ -46,7 +46,8 @@ func TestFewChangesAreRecoveredExactly(t *testing.T) {
 			got := oracle{}
 			for _, row := range d.Top(5, measure.Bytes) {
 				got[row.Key] = valueOf(row.Traffic)
-				if steady < 1000 && (row.New != (was[row.Key] == tally{}) || row.Gone != (is[row.Key] == tally{})) {
+				fresh, gone := was[row.Key] == tally{}, is[row.Key] == tally{}
+				if row.New && !fresh || row.Gone && !gone || steady == 300 && (row.New != fresh || row.Gone != gone) {
 					t.Errorf("%d flows: %+v was %v and is %v", steady, row, was[row.Key], is[row.Key])
 				}
 			}

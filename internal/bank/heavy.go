@@ -22,6 +22,7 @@ type heavy[K key] struct {
 	buckets []bucket
 	kept    []kept[K] // ways for each bucket
 	cells   []tally
+	inCells int64 // the weight of all cells
 	// evicted, if set, is told of each count that moves from a kept key to its cell.
 	evicted func(*K, tally)
 }
@@ -30,7 +31,7 @@ const ways = 8
 
 type bucket struct {
 	tags uint64 // a byte of hash for each way, with the high bit set; 0 where the way is free
-	bar  int64  // no key lighter than this can be admitted
+	bar  int64  // a key is considered for admission when its cell weighs more than this
 }
 
 type kept[K key] struct {
@@ -40,7 +41,11 @@ type kept[K key] struct {
 	earlier tally // at most this came before
 }
 
-func (k *kept[K]) weight() int64 { return k.count.weight() + k.earlier.weight() }
+// merit is the key's claim to its place: its count, and what its cell held above the usual. A
+// flood raises all cells alike, and its keys must not outrank those with traffic of their own.
+func (k *kept[K]) merit(usual int64) int64 {
+	return k.count.weight() + max(0, k.earlier.weight()-usual)
+}
 
 func bucketBytes(keyBytes int64) int64 { return 16 + ways*(keyBytes+8+2*tallyBytes) }
 
@@ -87,23 +92,26 @@ func (h *heavy[K]) add(key *K, hash uint64, t tally) bool {
 		return true
 	}
 	*cell = sum
+	h.inCells += t.weight()
 	return false
 }
 
-// admit gives k a free way, or that of a key that it outweighs by half. The margin stops a flood,
-// which raises all cells alike, from churning the keys.
+// usual returns the mean weight of a cell.
+func (h *heavy[K]) usual() int64 { return h.inCells / int64(len(h.cells)) }
+
+// admit gives k a free way, or that of a key whose merit it clearly beats. The margins stop keys
+// that differ only by chance from taking turns.
 func (h *heavy[K]) admit(at int, k kept[K]) bool {
 	b, slots := &h.buckets[at], h.kept[at*ways:][:ways]
 	way := bits.Len64(b.tags) / 8 // ways fill in order
 	if way == ways {
-		way = 0
+		usual, least := h.usual(), int64(math.MaxInt64)
 		for i := range slots {
-			if slots[i].weight() < slots[way].weight() {
-				way = i
+			if merit := slots[i].merit(usual); merit <= least {
+				way, least = i, merit
 			}
 		}
-		lightest := slots[way].weight()
-		if b.bar = lightest + lightest/2; k.weight() <= b.bar {
+		if b.bar = usual + usual/8 + least + least/2; k.count.plus(k.earlier).weight() <= b.bar {
 			return false
 		}
 		h.evict(&slots[way])
@@ -121,6 +129,7 @@ func (h *heavy[K]) place(at, way int, k kept[K]) {
 func (h *heavy[K]) evict(k *kept[K]) {
 	cell := &h.cells[h.cellOf(k.hash)]
 	*cell = cell.plus(k.count)
+	h.inCells += k.count.weight()
 	if h.evicted != nil {
 		h.evicted(&k.key, k.count)
 	}
@@ -146,7 +155,8 @@ func (h *heavy[K]) all() iter.Seq[*kept[K]] {
 // merge keeps the heaviest keys of the two. A key that one side did not keep may have had its
 // whole cell there.
 func (h *heavy[K]) merge(o *heavy[K]) {
-	both := make([]kept[K], 0, 2*ways)
+	h.inCells += o.inCells
+	both, usual := make([]kept[K], 0, 2*ways), h.usual()
 	for at := range h.buckets {
 		both = both[:0]
 		for _, k := range h.inBucket(at) {
@@ -163,7 +173,7 @@ func (h *heavy[K]) merge(o *heavy[K]) {
 				both = append(both, k)
 			}
 		}
-		slices.SortStableFunc(both, func(a, b kept[K]) int { return cmp.Compare(b.weight(), a.weight()) })
+		slices.SortStableFunc(both, func(a, b kept[K]) int { return cmp.Compare(b.merit(usual), a.merit(usual)) })
 		h.buckets[at] = bucket{}
 		for way := range both {
 			if way < ways {
@@ -180,31 +190,41 @@ func (h *heavy[K]) reset() {
 	clear(h.buckets)
 	clear(h.kept)
 	clear(h.cells)
+	h.inCells = 0
 }
 
-// noise returns a level that few cells reach by chance: three deviations above their mean.
-func (h *heavy[K]) noise() tally {
-	level := func(u measure.Unit) int64 {
+// noise is what the other keys put in a key's cell.
+type noise struct {
+	mean tally
+	rare tally // three deviations above the mean
+}
+
+func (h *heavy[K]) noise() (n noise) {
+	levels := func(u measure.Unit) (mean, rare int64) {
 		var sum, squares float64
 		for _, c := range h.cells {
 			x := float64(c.in(u))
 			sum, squares = sum+x, squares+x*x
 		}
-		mean := sum / float64(len(h.cells))
-		return int64(mean + 3*math.Sqrt(max(0, squares/float64(len(h.cells))-mean*mean)))
+		m := sum / float64(len(h.cells))
+		return int64(m), int64(m + 3*math.Sqrt(max(0, squares/float64(len(h.cells))-m*m)))
 	}
-	return tally{level(measure.Bytes), level(measure.Packets)}
+	n.mean.bytes, n.rare.bytes = levels(measure.Bytes)
+	n.mean.packets, n.rare.packets = levels(measure.Packets)
+	return n
 }
 
-// estimate returns a key's traffic. Its value credits the key with only as much of its cell as
-// stands above the noise.
-func (h *heavy[K]) estimate(key *K, hash uint64, noise tally) measure.Traffic {
+// estimate returns a key's traffic. The value of a key that is not kept is its cell less the mean,
+// which is unbiased, as a Count-Sketch's is. A kept key may owe its place to a cell that is high
+// by chance, so it is credited only with what chance would rarely give.
+func (h *heavy[K]) estimate(key *K, hash uint64, n noise) measure.Traffic {
 	cell := h.cells[h.cellOf(hash)]
-	count, earlier := tally{}, cell
-	if k := h.find(key, hash); k != nil {
-		count, earlier = k.count, k.earlier.clamped(cell)
+	k := h.find(key, hash)
+	if k == nil {
+		return between(cell.minus(n.mean).clamped(cell), tally{}, cell)
 	}
-	return between(count.plus(cell.minus(noise).clamped(earlier)), count, count.plus(earlier))
+	earlier := k.earlier.clamped(cell)
+	return between(k.count.plus(cell.minus(n.rare).clamped(earlier)), k.count, k.count.plus(earlier))
 }
 
 func (h *heavy[K]) encode(e *encoder) {
@@ -234,5 +254,6 @@ func (h *heavy[K]) decode(d *decoder) {
 	}
 	for i := range h.cells {
 		h.cells[i] = d.tally()
+		h.inCells += h.cells[i].weight()
 	}
 }

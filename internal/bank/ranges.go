@@ -18,7 +18,7 @@ type axisView struct {
 
 	// The rest is set if the bank is sketched.
 	axis        *axis
-	noise       tally
+	noise       noise
 	lightTotals []tally
 }
 

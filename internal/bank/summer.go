@@ -31,7 +31,7 @@ func exactSummer(sizes []float64, total int64) *summer {
 }
 
 // summer takes the unit that the census's sample counts in, and the total in that unit.
-func (c *census[K]) summer(u measure.Unit, total int64, noise tally) *summer {
+func (c *census[K]) summer(u measure.Unit, total int64, n noise) *summer {
 	s := &summer{total: float64(total), rate: c.sample.rate()}
 	known := map[uint64]bool{}
 	if !c.sample.complete() {
@@ -40,7 +40,7 @@ func (c *census[K]) summer(u measure.Unit, total int64, noise tally) *summer {
 			cells[i] = cell.in(u)
 		}
 		for k := range c.heavy.all() {
-			if e := c.heavy.estimate(&k.key, k.hash, noise).In(u); e.High <= 2*e.Low {
+			if e := c.heavy.estimate(&k.key, k.hash, n).In(u); e.High <= 2*e.Low {
 				s.known, known[k.hash] = append(s.known, e.Real()), true
 			} else {
 				cells[c.heavy.cellOf(k.hash)] += e.Low

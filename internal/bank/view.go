@@ -18,7 +18,7 @@ type View struct {
 	bank     *Bank
 	sketches *sketches // nil if the bank is exact
 
-	flowNoise tally
+	flowNoise noise
 	flowRows  []FlowRow
 	axes      [axisCount]*axisView
 	peers     [2]*peerView

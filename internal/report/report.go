@@ -91,7 +91,7 @@ type Flow struct {
 // A Change says how a flow differs from the interval before.
 type Change string
 
-// The changes. In an estimated list, New and Gone mean that the other interval shows no trace of the flow.
+// The changes. Between sketched intervals only large flows are known to be New or Gone; others are Up or Down.
 const (
 	New  Change = "new"
 	Gone Change = "gone"
