@@ -59,8 +59,6 @@ func (b box) part(x, y, w, h int) box {
 	return box{b.canvas, b.x + x, b.y + y, clamp(w, 0, b.w-x), clamp(h, 0, b.h-y)}
 }
 
-func (b box) row(y int) box { return b.part(0, y, b.w, 1) }
-
 // cutTop takes n lines off the top of b, and returns them.
 func (b *box) cutTop(n int) box {
 	top := b.part(0, 0, b.w, n)
