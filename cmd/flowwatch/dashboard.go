@@ -3,10 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"os/signal"
+	"syscall"
 
 	"flowwatch/internal/measure"
 	"flowwatch/internal/monitor"
-	"flowwatch/internal/names"
 	"flowwatch/internal/report"
 	"flowwatch/internal/ui"
 )
@@ -33,12 +34,13 @@ func (s *session) runDashboard(ctx context.Context, o *origin, p *pipeline) erro
 			panic(cause)
 		}
 	}
-	p.stages = append(p.stages, dashboardStage{d, s.options, s.outputs.labels})
+	p.stages = append(p.stages, dashboardStage{d, s.options})
 	p.source = func(ctx context.Context, banks *monitor.Banks) error {
 		defer restoreOnPanic()
 		return o.source(ctx, banks)
 	}
-	ctx, stop := context.WithCancel(ctx)
+	// Left to themselves, these signals would end the program without restoring the terminal.
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	counted := make(chan error, 1)
 	go func() {
@@ -67,16 +69,13 @@ func (r replay) Progress() (float64, bool) { return r.progress() }
 type dashboardStage struct {
 	dashboard *ui.Dashboard
 	options   report.Options
-	labels    *names.Labels
 }
 
 func (s dashboardStage) snapshot(c *closed) ui.Snapshot {
 	ranked := func(by measure.Unit) *report.Report {
 		options := s.options
 		options.Top, options.By = ui.Rows, by
-		r := c.report.Ranked(c.now, c.diff, options)
-		s.labels.Annotate(r)
-		return r
+		return c.report.Ranked(c.now, c.diff, options)
 	}
 	return ui.Snapshot{ByBytes: ranked(measure.Bytes), ByPackets: ranked(measure.Packets)}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 
-	"flowwatch/internal/human"
 	"flowwatch/internal/measure"
 	"flowwatch/internal/report"
 )
@@ -44,7 +43,7 @@ func (m *model) changeLayout(rows []row) layout {
 	columns := []column{difference(m.unit, 0, strong, strong)}
 	columns = append(columns, m.marginColumn(rows, 1, func(r row) measure.Real { return r.change.In(m.unit).Real() })...)
 	return layout{
-		columns: append(columns, difference(1-m.unit, 2, faint, plain)),
+		columns: append(columns, difference(1-m.unit, 3, faint, plain)),
 		bar: func(r row) (float64, ink) {
 			if r.change.In(m.unit).Value < 0 {
 				return size(r) / largest, good
@@ -64,7 +63,7 @@ func (m *model) changeSpec(title string) tableSpec {
 	case c.Exact:
 		spec.title = spec.title.and("exact", good).and("· "+plural(c.Count.Value, "flow")+" changed", faint)
 	default:
-		spec.title = spec.title.and("estimated", caution).and("· "+plural(c.Count.Value, "flow")+" changed", faint)
+		spec.title = spec.title.and("estimated", caution).and("· "+plural(c.Count.Value, "flow")+" changed", faint).and(m.look.margin(c.Count.Real()), faint)
 		spec.empty = "No single change stands out."
 	}
 	return spec
@@ -76,20 +75,13 @@ func (m *model) paintChanges(b box) {
 		for _, r := range m.ranking.rows(changes) {
 			kinds[r.change.change]++
 		}
-		listed := "All listed:"
-		if !f.Changes.Exact {
-			listed = "The largest of " + human.Number(float64(f.Changes.Count.Value)) + ":"
-			if margin := m.look.margin(f.Changes.Count.Real()); margin != "" {
-				listed = listed[:len(listed)-1] + " " + margin + ":"
-			}
-		}
 		size := func(name string, e measure.Real) line {
 			return line{{name, faint}}.and(volume(e.Value, measure.Bytes), strong).and(m.look.margin(e), faint)
 		}
 		items := []line{
-			line{{listed, faint}}.and(fmt.Sprintf("%d new, %d up, %d down, %d gone",
+			line{{"Listed:", faint}}.and(fmt.Sprintf("%d new, %d up, %d down, %d gone",
 				kinds[report.New], kinds[report.Up], kinds[report.Down], kinds[report.Gone]), plain),
-			size("moved (ℓ1)", f.Changes.L1.Real()), size("ℓ2", f.Changes.L2),
+			size("ℓ1", f.Changes.L1.Real()), size("ℓ2", f.Changes.L2),
 		}
 		if frames := m.ranking.frames; f.Partial || len(frames) > 1 && frames[len(frames)-2].Partial {
 			items = append(items, line{{"one interval is partial", caution}})

@@ -70,12 +70,18 @@ func (m *model) layOut(spec tableSpec, t *table, w int) layout {
 	case spec.list.ofPrefixes(), spec.list != services && !spec.brief:
 		names = 26
 	}
-	if !spec.list.ofFlows() {
-		names = clamp(t.needed, names, w-27) // long addresses may take room, but not that of three rates
+	// Long addresses may take more room, short of what the figures need.
+	needed, figures := t.bare[0]+t.bare[1]+t.bare[2]+maxNames-1, 27
+	if spec.brief && spec.list.ofFlows() {
+		figures = 18
 	}
+	if spec.list == changes {
+		names, needed = names+changeMarkWidth, needed+changeMarkWidth
+	}
+	names = clamp(needed, names, w-figures)
+
 	var l layout
 	if spec.list == changes {
-		names += changeMarkWidth
 		l = m.changeLayout(t.rows)
 	} else {
 		l = m.rateLayout(spec, t.rows, w-names)
@@ -85,13 +91,13 @@ func (m *model) layOut(spec tableSpec, t *table, w int) layout {
 	}
 	for len(l.columns) > 1 && l.width() > w-names {
 		last := slices.MaxFunc(l.columns, func(a, b column) int { return cmp.Compare(a.rank, b.rank) })
-		if last.rank <= 1 && l.width() <= w/2 {
-			break // better to shorten the names than to hide a margin
+		if last.rank <= 1 && l.width() <= w/2 || last.rank == 2 && w >= 39 {
+			break // better to shorten the names than to hide a margin or a share
 		}
 		l.columns = slices.DeleteFunc(l.columns, func(c column) bool { return c.rank == last.rank })
 	}
 	if spare := w - names - l.width() + l.barW; spare >= minBarWidth {
-		l.barW = clamp(spare/3, minBarWidth, maxBarWidth)
+		l.barW = clamp(spare/2, minBarWidth, maxBarWidth)
 	}
 	return l
 }
@@ -126,7 +132,7 @@ func (m *model) rateLayout(spec tableSpec, rows []row, room int) (l layout) {
 		}
 		number, per := human.Number, m.scale().factor/window.seconds
 		if spec.list.ofPeers() {
-			per = 1 / float64(window.frames)
+			per = 1
 		} else if withUnit {
 			number, c.w = func(v float64) string { return m.scale().rate(v, m.scale().factor) }, 11
 		}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"strings"
 
+	"flowwatch/internal/human"
 	"flowwatch/internal/iana"
 	"flowwatch/internal/measure"
 )
@@ -57,7 +58,7 @@ func (d detail) paint(m *model, b box) {
 	if spec.title[0].text = "Its top flows"; d.list == flows {
 		spec.title[0].text = "Flows between these hosts"
 	}
-	spec.only = func(flow subject) bool { return d.owns(d.list, flow) }
+	spec.rows = m.ranking.flowsOf(d.list, d.subject)
 	spec.empty = fmt.Sprintf("None is among the link's %d largest flows.", Rows)
 	m.paintTable(b, spec)
 }
@@ -92,16 +93,24 @@ func (d detail) addNames(m *model, p *page) {
 	}
 }
 
-// find returns the entry for s in the shown interval, in either ranking.
-func (m *model) find(l list, s subject) (entry, bool) {
-	for _, by := range [...]measure.Unit{m.unit, 1 - m.unit} {
-		for e := range m.ranking.shown().by[by].lists[l].all() {
-			if e.subject == s {
-				return e, true
-			}
+// count writes the row's figure in a list of the shown interval.
+func (d detail) count(m *model, l list, unit measure.Unit) string {
+	found := make([]amount, 1)
+	m.ranking.shown().amounts(l, unit, map[subject]int{d.subject: 0}, found)
+	a := found[0]
+	if a.unlisted > 0 {
+		return fmt.Sprintf("%s to %s (off the list)", human.Commas(int64(a.Low)), human.Commas(int64(a.High)))
+	}
+	return countRange(measure.Count{Value: int64(a.Value), Low: int64(a.Low), High: int64(a.High)})
+}
+
+func (d detail) change(m *model) string {
+	for _, r := range m.ranking.rows(changes) {
+		if r.subject == d.subject {
+			return fmt.Sprintf("%s, by %s bytes", r.change.change, countRange(r.change.Bytes))
 		}
 	}
-	return entry{}, false
+	return "none listed"
 }
 
 func (d detail) addFigures(m *model, p *page) {
@@ -113,26 +122,12 @@ func (d detail) addFigures(m *model, p *page) {
 	case destinations, fanIn:
 		traffic, peers, peerName = destinations, fanIn, "Sources"
 	}
-	if e, ok := m.find(traffic, d.subject); ok {
-		p.field("Bytes", countRange(e.Bytes), plain)
-		p.field("Packets", countRange(e.Packets), plain)
-	} else {
-		p.field("Bytes", "not listed in this interval", faint)
-		p.field("Packets", "not listed in this interval", faint)
-	}
+	p.field("Bytes", d.count(m, traffic, measure.Bytes), plain)
+	p.field("Packets", d.count(m, traffic, measure.Packets), plain)
 	if traffic == sources || traffic == destinations {
-		if e, ok := m.find(peers, d.subject); ok {
-			p.field(peerName, countRange(e.Bytes), plain)
-		} else {
-			p.field(peerName, "not listed in this interval", faint)
-		}
-	}
-	if d.list == flows && !m.summary {
-		if e, ok := m.find(changes, d.subject); ok {
-			p.field("Change", fmt.Sprintf("%s, by %s bytes", e.change, countRange(e.Bytes)), plain)
-		} else {
-			p.field("Change", "none listed", faint)
-		}
+		p.field(peerName, d.count(m, peers, m.unit), plain)
+	} else if d.list == flows && !m.summary {
+		p.field("Change", d.change(m), plain)
 	}
 
 	r := m.ranking.sum(traffic, d.subject)[0]

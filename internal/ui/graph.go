@@ -88,7 +88,7 @@ func ceiling(samples []sample) float64 {
 		return 1
 	}
 	decade := math.Pow(10, math.Floor(math.Log10(peak)))
-	steps := []float64{1, 1.5, 2, 3, 4, 5, 6, 8, 10}
+	steps := []float64{1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10}
 	i, _ := slices.BinarySearch(steps[:len(steps)-1], peak/decade)
 	return steps[i] * decade
 }
@@ -119,7 +119,9 @@ func (m *model) paintGraph(b box, g graph) {
 	if m.summary {
 		columns = stretch(columns, plot.w)
 	} else {
-		columns = newest(columns, plot.w)
+		zoom := max(1, plot.w/60) // a wide graph fills in about a minute, too
+		columns = newest(columns, plot.w/zoom)
+		columns = stretch(columns, zoom*len(columns))
 	}
 	top, left := ceiling(columns), plot.w-len(columns)
 
@@ -129,7 +131,7 @@ func (m *model) paintGraph(b box, g graph) {
 	b.putRight(axisW, b.h-1, "0┤", faint)
 	b.putRight(axisW, 0, human.Number(top)+"┤", faint)
 	if b.h >= 6 {
-		b.putRight(axisW, b.h/2, human.Number(top*float64(b.h-b.h/2)/float64(b.h))+"┤", faint)
+		b.putRight(axisW, b.h/2, human.Number(top/2)+"┤", faint)
 	}
 	for i, s := range columns {
 		ink, eighths := g.ink, 0

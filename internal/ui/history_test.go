@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gdamore/tcell/v2"
+
 	"flowwatch/internal/measure"
 	"flowwatch/internal/report"
 )
@@ -107,18 +109,36 @@ func TestRowOffTheListShowsABound(t *testing.T) {
 	s := newSession(t, 80, 24, Options{}).press("3")
 	s.Push(snapshot(0, tcp("10.0.0.1:1", "10.0.0.2:2", 1_000_000, 1)))
 	s.Push(snapshot(1, crowd(1, 150, 50_000)...))
-	s.shows("10.0.0.1 ≤400k ≥4.00M ≥4.00M")
+	s.shows("10.0.0.1 ≤400k ≥4.00M ≥4.00M").press(tcell.KeyEnter).shows("Bytes 0 to 50,000 (off the list)", "(4.00 Mb/s to 4.20 Mb/s)", "█?")
 }
 
 func TestPrefixBound(t *testing.T) {
 	listed := func(p string, bytes int64) entry {
 		return entry{subject: prefixSubject(netip.MustParsePrefix(p)), Traffic: traffic(bytes, 1)}
 	}
-	rows := []entry{listed("10.0.0.0/8", 900), listed("10.1.1.0/24", 300), listed("10.1.1.1/32", 200), listed("10.1.2.0/24", 100), listed("10.2.0.0/24", 50)}
-	got := prefixBound(listed("10.1.0.0/16", 0).subject, rows, measure.Bytes, 5000)
-	if want := (amount{measure.Real{Value: 400, Low: 400, High: 900}, 500}); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
+	space := addressSpace{
+		total: 5000, strays: 4000, hosts: []entry{listed("10.1.1.1/32", 200), listed("10.3.0.1/32", 20), listed("10.3.0.2/32", 10)},
+		prefixes: []entry{listed("10.0.0.0/8", 900), listed("10.1.1.0/24", 300), listed("10.1.1.1/32", 200), listed("10.1.2.0/24", 100)},
 	}
+	check := func(prefix string, low, high float64) {
+		t.Helper()
+		if got, want := space.bound(listed(prefix, 0).subject), (amount{measure.Real{Value: low, Low: low, High: high}, high - low}); got != want {
+			t.Errorf("%s: got %+v, want %+v", prefix, got, want)
+		}
+	}
+	check("10.1.0.0/16", 400, 900)
+	check("10.3.0.0/16", 30, 900)
+	check("10.3.0.1/32", 20, 20)
+	check("11.0.0.0/8", 0, 4000)
+	space.strays = 0
+	check("10.3.0.0/16", 30, 30)
+}
+
+func TestPeersShowTheirPeak(t *testing.T) {
+	s := newSession(t, 80, 24, Options{})
+	s.Push(snapshot(0, tcp("10.0.0.1:1", "10.0.0.2:2", 1, 1), tcp("10.0.0.1:1", "10.0.0.3:2", 1, 1), tcp("10.0.0.1:1", "10.0.0.4:2", 1, 1)))
+	s.Push(snapshot(1, tcp("10.0.0.1:1", "10.0.0.2:2", 1, 1)))
+	s.press("7").shows("10.0.0.1 1 3 3")
 }
 
 func TestWindows(t *testing.T) {

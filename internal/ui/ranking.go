@@ -50,13 +50,16 @@ func (r *ranking) compare(a, b row) int {
 // candidates returns the subjects of the shown interval, and the largest of the rest of the window.
 func (r *ranking) candidates(l list) []subject {
 	var subjects []subject
-	earlier := make(map[subject]int64)
+	earlier := make(map[subject]int64) // traffic; for prefixes, intervals
 	for _, f := range newest(r.frames, r.windows[r.order].frames) {
 		for e := range f.by[r.unit].lists[l].all() {
-			if f == r.shown() {
+			switch {
+			case f == r.shown():
 				subjects = append(subjects, e.subject)
 				delete(earlier, e.subject)
-			} else {
+			case l.ofPrefixes():
+				earlier[e.subject]++
+			default:
 				earlier[e.subject] += e.In(r.unit).Value
 			}
 		}
@@ -68,7 +71,7 @@ func (r *ranking) candidates(l list) []subject {
 	rest := make([]sized, 0, len(earlier))
 	for s, size := range earlier {
 		// A prefix that was heavy only for a moment would clutter the tree.
-		if !l.ofPrefixes() || float64(size) >= r.windows[r.order].traffic/50 {
+		if !l.ofPrefixes() || 2*size >= int64(r.windows[r.order].frames) {
 			rest = append(rest, sized{s, size})
 		}
 	}
@@ -84,6 +87,23 @@ func (r *ranking) candidates(l list) []subject {
 	return subjects
 }
 
+// flowsOf returns the flows of s, a row of l, that either ranking listed in the window.
+func (r *ranking) flowsOf(l list, s subject) []row {
+	var subjects []subject
+	for _, f := range newest(r.frames, r.windows[r.order].frames) {
+		for _, by := range f.by {
+			for e := range by.lists[flows].all() {
+				if s.owns(l, e.subject) {
+					subjects = append(subjects, e.subject)
+				}
+			}
+		}
+	}
+	rows := append([]row{}, r.sum(flows, subjects...)...)
+	slices.SortFunc(rows, r.compare)
+	return rows[:min(len(rows), maxRanked)]
+}
+
 // with returns rows with s among them, so that a selected row stays when its traffic stops.
 func (r *ranking) with(rows []row, l list, s subject) []row {
 	if slices.ContainsFunc(rows, func(r row) bool { return r.subject == s }) {
@@ -95,36 +115,4 @@ func (r *ranking) with(rows []row, l list, s subject) []row {
 	extra := r.sum(l, s)[0]
 	at, _ := slices.BinarySearchFunc(rows, extra, r.compare)
 	return slices.Insert(slices.Clone(rows), at, extra)
-}
-
-// tree puts each prefix under the nearest one that holds it. Siblings keep their order.
-func tree(rows []row) []row {
-	children := make(map[int][]int) // by the parent's index, or -1
-	for i, r := range rows {
-		parent := -1
-		for j, p := range rows {
-			if r.within(p.subject) && (parent < 0 || p.bits > rows[parent].bits) {
-				parent = j
-			}
-		}
-		children[parent] = append(children[parent], i)
-	}
-	out := make([]row, 0, len(rows))
-	var walk func(parent int, stem string)
-	walk = func(parent int, stem string) {
-		for n, i := range children[parent] {
-			twig, below := "├ ", "│ "
-			if parent < 0 {
-				twig, below = "", ""
-			} else if n == len(children[parent])-1 {
-				twig, below = "└ ", "  "
-			}
-			r := rows[i]
-			r.branch = stem + twig
-			out = append(out, r)
-			walk(i, stem+below)
-		}
-	}
-	walk(-1, "")
-	return out
 }

@@ -80,6 +80,12 @@ func (a amount) plus(b amount) amount {
 	return amount{measure.Real{Value: a.Value + b.Value, Low: a.Low + b.Low, High: a.High + b.High}, a.unlisted + b.unlisted}
 }
 
+// peak returns the larger of two amounts. Counts of peers do not add up over time.
+func (a amount) peak(b amount) amount {
+	high := max(a.High, b.High)
+	return amount{measure.Real{Value: max(a.Value, b.Value), Low: max(a.Low, b.Low), High: high}, high - max(a.High-a.unlisted, b.High-b.unlisted)}
+}
+
 func (a amount) times(k float64) amount {
 	return amount{measure.Real{Value: a.Value * k, Low: a.Low * k, High: a.High * k}, a.unlisted * k}
 }
@@ -90,9 +96,9 @@ func (a amount) bound() bool { return a.unlisted > a.Value/100 }
 // amounts sets out[i] to the traffic in f of the subject with index i.
 func (f *frame) amounts(l list, unit measure.Unit, index map[subject]int, out []amount) {
 	if l.ofPrefixes() {
-		listed := slices.SortedFunc(f.by[unit].lists[l].all(), func(a, b entry) int { return a.compare(b.subject) })
+		known := f.addressSpace(l, unit)
 		for s, i := range index {
-			out[i] = prefixBound(s, listed, unit, f.total(unit))
+			out[i] = known.bound(s)
 		}
 	} else {
 		most := float64(f.mostUnlisted(l, unit))
@@ -131,24 +137,6 @@ func (f *frame) mostUnlisted(l list, unit measure.Unit) int64 {
 	return min(most, last+slack)
 }
 
-// prefixBound bounds a prefix that is not listed, by the listed ones inside and around it.
-// Those are in address order.
-func prefixBound(s subject, listed []entry, unit measure.Unit, total int64) amount {
-	var inside measure.Count
-	var counted subject
-	around, prefix := total, s.prefix()
-	for _, e := range listed {
-		switch {
-		case e.bits > s.bits && prefix.Contains(e.addr) && !e.within(counted):
-			inside, counted = inside.Plus(e.In(unit)), e.subject
-		case s.within(e.subject):
-			around = min(around, e.In(unit).High)
-		}
-	}
-	high := max(around, inside.High)
-	return amount{measure.Real{Value: float64(inside.Value), Low: float64(inside.Low), High: float64(high)}, float64(high - inside.High)}
-}
-
 // A row is a subject with its traffic in each window.
 type row struct {
 	subject
@@ -167,13 +155,16 @@ func sumRows(subjects []subject, l list, unit measure.Unit, frames []*frame, win
 			rows = append(rows, row{subject: s})
 		}
 	}
-	amounts := make([]amount, len(rows))
+	amounts, combine := make([]amount, len(rows)), amount.plus
+	if l.ofPeers() {
+		combine = amount.peak
+	}
 	for age := range windows[longWindow].frames {
 		frames[len(frames)-1-age].amounts(l, unit, index, amounts)
 		for w, window := range windows {
 			if age < window.frames {
 				for i := range rows {
-					rows[i].sums[w] = rows[i].sums[w].plus(amounts[i])
+					rows[i].sums[w] = combine(rows[i].sums[w], amounts[i])
 				}
 			}
 		}

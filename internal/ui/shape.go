@@ -17,13 +17,14 @@ type shape struct {
 }
 
 func shapes(f *frame) []shape {
-	entropy := func(name string, e measure.Real, of metric, meaning string) shape {
-		return shape{name, fmt.Sprintf("%.2f bits", e.Value), fmt.Sprintf(meaning, human.Number(math.Round(math.Exp2(e.Value)))), e, of, second}
+	entropy := func(name string, e measure.Real, of metric, host, moves string) shape {
+		meaning := fmt.Sprintf("As spread as %s. %s", plural(int64(math.Round(math.Exp2(e.Value))), "equal "+host), moves)
+		return shape{name, fmt.Sprintf("%.2f bits", e.Value), meaning, e, of, second}
 	}
 	moments := f.Moments
 	all := []shape{
-		entropy("Source entropy", moments.Entropy.Sources, sourceEntropy, "As spread as %s equal senders. It leaps in a spoofed flood."),
-		entropy("Destination entropy", moments.Entropy.Destinations, destinationEntropy, "As spread as %s equal receivers. It drops when one is the target."),
+		entropy("Source entropy", moments.Entropy.Sources, sourceEntropy, "sender", "It leaps in a spoofed flood."),
+		entropy("Destination entropy", moments.Entropy.Destinations, destinationEntropy, "receiver", "It drops when one is the target."),
 		{"F2", human.Number(moments.F2.Value), "The sum of squared flow sizes. It leaps when a few flows take over.", moments.F2, secondMoment, accent},
 	}
 	for i, n := range moments.Norms {

@@ -5,12 +5,15 @@ import (
 	"slices"
 )
 
+// maxNames is the most names in a row: a flow's two ends and its protocol.
+const maxNames = 3
+
 // A pane is what a table remembers between paintings.
 type pane struct {
 	selected *subject // nil leaves the table at its top, whatever is there
 	top      int
-	widths   [3]int // the widest that each name has been, so that columns hold still
-	needed   int    // the widest that the first has been without its note
+	// The widest that each name has been, without its note and with it, so that columns hold still.
+	bare, full [maxNames]int
 }
 
 // A table is a list as it was last painted.
@@ -33,20 +36,21 @@ func (t *table) choose(i int) {
 type tableSpec struct {
 	list  list
 	title line
-	brief bool               // share bars matter more than having all three rates
-	only  func(subject) bool // if set, the rows to keep
-	empty string             // what to say if there are none
+	rows  []row  // if not nil, in place of the whole list
+	brief bool   // share bars and whole names matter more than having all three rates
+	empty string // what to say if there are no rows
 }
 
 func (m *model) newTable(spec tableSpec, body box) *table {
-	t := &table{pane: &m.place().panes[spec.list], list: spec.list, rows: m.ranking.rows(spec.list), body: body}
+	t := &table{pane: &m.place().panes[spec.list], list: spec.list, rows: spec.rows, body: body}
+	if t.rows == nil {
+		t.rows = m.ranking.rows(t.list)
+	}
 	if t.selected != nil {
 		t.rows = m.ranking.with(t.rows, t.list, *t.selected)
 	}
-	if spec.only != nil || m.search.text != "" {
-		t.rows = slices.DeleteFunc(slices.Clone(t.rows), func(r row) bool {
-			return spec.only != nil && !spec.only(r.subject) || m.search.text != "" && !m.matches(t.list, r)
-		})
+	if m.search.text != "" {
+		t.rows = slices.DeleteFunc(slices.Clone(t.rows), func(r row) bool { return !m.matches(t.list, r) })
 	}
 	if t.list.ofPrefixes() {
 		t.rows = tree(t.rows)
@@ -73,7 +77,9 @@ func (m *model) paintTable(b box, spec tableSpec) {
 	names := make([][]name, len(visible))
 	for y, r := range visible {
 		names[y] = m.describe(t.list, r, true)
-		t.needed = max(t.needed, names[y][0].bare())
+		for i, n := range names[y] {
+			t.bare[i], t.full[i] = max(t.bare[i], n.bare()), max(t.full[i], n.full())
+		}
 	}
 	layout := m.layOut(spec, t, b.w)
 	nameW := b.w - layout.width()
@@ -106,8 +112,8 @@ func (m *model) paintTable(b box, spec tableSpec) {
 	widths := t.fitNames(names, nameW-markW)
 	for y, r := range visible {
 		ink := plain
-		if t.list != changes && r.sums[lastWindow].High == 0 {
-			ink = faint // silent in this interval
+		if t.list != changes && r.sums[lastWindow].Value == 0 {
+			ink = faint // silent in this interval, or nearly
 		}
 		b.part(0, y, markW, 1).write(0, 0, changeMark(r.change.change))
 		x := markW
@@ -131,15 +137,15 @@ func (p *pane) fitNames(names [][]name, w int) []int {
 	if w < 36 {
 		n = 2 // a flow's hosts matter more than its protocol
 	}
-	var bare [len(p.widths)]int
+	var bare [maxNames]int
 	for _, cells := range names {
 		for i, cell := range cells {
-			bare[i], p.widths[i] = max(bare[i], cell.bare()), max(p.widths[i], cell.full())
+			bare[i] = max(bare[i], cell.bare())
 		}
 	}
 	// Deal out cells in turn: first for what the rows need, then for notes and steady columns.
 	widths, left := make([]int, n), w-(n-1)
-	for _, want := range [...][len(p.widths)]int{bare, p.widths} {
+	for _, want := range [...][maxNames]int{bare, p.bare, p.full} {
 		for dealt := true; dealt; {
 			dealt = false
 			for i := range widths {

@@ -41,9 +41,9 @@ func (m *model) spec(l list) tableSpec {
 	case changes:
 		return m.changeSpec("Biggest changes")
 	case fanOut:
-		title = title.and("destinations per source", faint).and("(scanners)", faint)
+		title = title.and("most destinations", faint).and("(scanners)", faint)
 	case fanIn:
-		title = title.and("sources per destination", faint).and("(victims)", faint)
+		title = title.and("most sources", faint).and("(victims)", faint)
 	default:
 		title = title.and(m.scale().symbol+"/s", faint)
 	}

@@ -25,7 +25,7 @@ func TestEveryView(t *testing.T) {
 		"4": {"tcp/443 https 12.2", "tcp/22 ssh 800"},
 		"5": {"Source prefixes", "Destination prefixes", "10.0.0.0/8 office 960", "└ 10.0.0.0/24 office 960"},
 		"6": {"Changes exact", "1 new, 1 up, 1 down, 1 gone", "+ new 10.0.0.11:1 * +4.00 kB +4 p", "- gone 10.0.0.12:1 * -3.00 kB", "▲ up 10.0.0.13", "▼ down 10.0.0.14"},
-		"7": {"Fan-out destinations per source", "Fan-in sources per destination", "10.0.0.3 office 1 1 1"},
+		"7": {"Fan-out most destinations", "Fan-in most sources", "10.0.0.3 office 1 1 1"},
 		"8": {"Source entropy 3.00 bits", "As spread as 8 equal senders", "Destination entropy 2.00 bits", "F2 1.26T", "ℓ0.5 norm 9.00 MB", "ℓ3 norm", "███"},
 		"9": {"No alerts"},
 		"0": {"Frames 3,450, of 1,620,000 bytes", "Filter not port 53"},

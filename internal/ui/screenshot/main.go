@@ -1,0 +1,130 @@
+// Screenshot draws the README's picture: the real dashboard, on the reports of the real demo.
+//
+// Usage:
+//
+//	go run ./internal/ui/screenshot ./flowwatch docs/dashboard.svg
+//
+// The same program always gives the same bytes.
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gdamore/tcell/v2"
+
+	"flowwatch/internal/measure"
+	"flowwatch/internal/report"
+	"flowwatch/internal/ui"
+)
+
+const (
+	columns, lines = 120, 36
+	// shown is how many of the demo's seconds have passed: the backup and the scan are in the
+	// graphs, and the flood is under way.
+	shown = 49
+)
+
+func main() {
+	log.SetFlags(0)
+	if len(os.Args) != 3 {
+		log.Fatal("usage: screenshot FLOWWATCH OUT.svg")
+	}
+	if err := run(os.Args[1], os.Args[2]); err != nil {
+		log.Fatal("screenshot: ", err)
+	}
+}
+
+func run(program, out string) error {
+	time.Local = time.UTC
+	byBytes, err := demo(program, measure.Bytes)
+	if err != nil {
+		return err
+	}
+	byPackets, err := demo(program, measure.Packets)
+	if err != nil {
+		return err
+	}
+	var snapshots []ui.Snapshot
+	for i := range shown {
+		snapshots = append(snapshots, ui.Snapshot{ByBytes: byBytes[i], ByPackets: byPackets[i]})
+	}
+	picture, err := photograph(snapshots, float64(shown)/float64(len(byBytes)))
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(out, picture, 0o666)
+}
+
+// demo returns the reports that the program would hand to its dashboard.
+func demo(program string, by measure.Unit) ([]*report.Report, error) {
+	cmd := exec.Command(program, "demo", "--format=json", "--interval=1s", "--top="+strconv.Itoa(ui.Rows), "--by="+by.String())
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLOWWATCH_") })
+	cmd.Stderr = os.Stderr
+	output, err := cmd.Output()
+	if err != nil {
+		return nil, fmt.Errorf("run %s: %w", program, err)
+	}
+	var reports []*report.Report
+	for text := range bytes.Lines(output) {
+		r := &report.Report{By: by}
+		if err := json.Unmarshal(text, r); err != nil {
+			return nil, fmt.Errorf("read the demo's reports: %w", err)
+		}
+		r.Covered = r.End.Sub(r.Start)
+		reports = append(reports, r)
+	}
+	if len(reports) < shown {
+		return nil, fmt.Errorf("the demo has %d reports, and the picture needs %d", len(reports), shown)
+	}
+	return reports, nil
+}
+
+// photograph returns the first screen that a dashboard draws after the snapshots.
+func photograph(snapshots []ui.Snapshot, progress float64) ([]byte, error) {
+	ctx, done := context.WithCancel(context.Background())
+	defer done()
+	screen := &camera{SimulationScreen: tcell.NewSimulationScreen("UTF-8"), done: done}
+	d := ui.New(ui.Options{Source: "demo", Interval: time.Second, Replay: still(progress), Screen: screen})
+	for _, s := range snapshots {
+		d.Push(s)
+	}
+	err := d.Run(ctx)
+	return screen.picture, err
+}
+
+// A camera is a screen that keeps a picture of what it shows.
+type camera struct {
+	tcell.SimulationScreen
+	picture []byte
+	done    func()
+}
+
+func (c *camera) Init() error {
+	err := c.SimulationScreen.Init()
+	c.SetSize(columns, lines)
+	return err
+}
+
+func (c *camera) Show() {
+	c.picture = svg(c)
+	c.done()
+}
+
+// A still is a replay at one moment of its progress.
+type still float64
+
+func (s still) Progress() (float64, bool) { return float64(s), true }
+func (still) Speed() float64              { return 1 }
+func (still) SetSpeed(float64)            {}
+func (still) Hold(bool)                   {}
+func (still) Step()                       {}
