@@ -189,7 +189,10 @@ func (t *table) findColumns(cells []string) bool {
 	if t.name = slices.IndexFunc(t.header, nameHeading.MatchString); t.name >= 0 && t.name != t.prefix {
 		return true
 	}
-	if t.name = t.prefix + 1; t.prefix > 0 && strings.Join(cells[t.name:], "") == "" {
+	t.name = t.prefix + 1
+	if after := slices.IndexFunc(cells[t.name:], func(cell string) bool { return cell != "" }); after >= 0 {
+		t.name += after
+	} else if t.prefix > 0 {
 		t.name = t.prefix - 1
 	}
 	return true

@@ -39,6 +39,7 @@ var spellings = map[string]string{
 	"comments":            "# 192.0.2.0/24;old\n  # indented\n" + sample,
 	"quotes and spaces":   ` "10.0.0.0/8", "Büro"` + "\n2001:DB8::/32\u00a0,\"lab\ntwo\"\n10.1.2.3/32 , printer ",
 	"other columns":       "id,name,site,cidr\n1,Büro,x,10.0.0.0/8\n2,lab two,x,2001:db8::/32\n3,printer,,10.1.2.3\n",
+	"an empty column":     strings.ReplaceAll(sample, ",", ",,"),
 	"name first":          "Büro,10.0.0.0/8\nlab two,2001:db8::/32\nprinter,10.1.2.3\n",
 	"joined files":        "\ufeffprefix,name\n" + sample + "\ufeffprefix,name\n" + sample,
 	"host bits, and NFD":  strings.NewReplacer("10.0.0.0", "10.9.9.9", "ü", "u\u0308").Replace(sample),

@@ -40,10 +40,10 @@ func (m *model) changeLayout(rows []row) layout {
 	for _, r := range rows {
 		largest = max(largest, size(r))
 	}
-	columns := []column{difference(m.unit, 0, strong, strong)}
-	columns = append(columns, m.marginColumn(rows, 1, func(r row) measure.Real { return r.change.In(m.unit).Real() })...)
+	columns := []column{difference(m.unit, sortedRank, strong, strong)}
+	columns = append(columns, m.marginColumn(rows, marginRank, func(r row) measure.Real { return r.change.In(m.unit).Real() })...)
 	return layout{
-		columns: append(columns, difference(1-m.unit, 3, faint, plain)),
+		columns: append(columns, difference(1-m.unit, otherRank, faint, plain)),
 		bar: func(r row) (float64, ink) {
 			if r.change.In(m.unit).Value < 0 {
 				return size(r) / largest, good

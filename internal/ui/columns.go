@@ -2,7 +2,6 @@ package ui
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"flowwatch/internal/human"
@@ -16,6 +15,16 @@ type column struct {
 	rank    int // columns of higher rank are the first to go when room is short
 	cell    func(row) span
 }
+
+// The ranks of columns.
+const (
+	sortedRank = iota
+	marginRank
+	briefShareRank
+	otherRank       // one for each window
+	shareRank       = otherRank + numWindows
+	otherMarginRank = shareRank + 1
+)
 
 // A layout is the right-hand part of a table: its columns, then a bar.
 type layout struct {
@@ -91,7 +100,7 @@ func (m *model) layOut(spec tableSpec, t *table, w int) layout {
 	}
 	for len(l.columns) > 1 && l.width() > w-names {
 		last := slices.MaxFunc(l.columns, func(a, b column) int { return cmp.Compare(a.rank, b.rank) })
-		if last.rank <= 1 && l.width() <= w/2 || last.rank == 2 && w >= 39 {
+		if last.rank <= marginRank && l.width() <= w/2 || last.rank == briefShareRank && w >= 39 {
 			break // better to shorten the names than to hide a margin or a share
 		}
 		l.columns = slices.DeleteFunc(l.columns, func(c column) bool { return c.rank == last.rank })
@@ -117,76 +126,75 @@ func (m *model) marginColumn(rows []row, rank int, estimate func(row) measure.Re
 	}}}
 }
 
-// rateLayout has a column for each window, and the row's share of the window that it is sorted by.
-func (m *model) rateLayout(spec tableSpec, rows []row, room int) (l layout) {
-	order, windows := m.ranking.order, m.ranking.windows[:]
-	if m.summary {
-		windows = windows[:1]
-	}
-	withUnit := room >= 64 || m.summary && room >= 40
-	for i, window := range windows {
-		c := column{heading: span{m.windowName(i), faint}, w: 7, rank: 4 + i}
-		ink, marginRank := plain, 8+i
-		if i == order {
-			c.heading.ink, c.rank, ink, marginRank = strong, 0, strong, 1
+// A figure is a column that shows one of a row's sums.
+type figure struct {
+	name   string
+	window int
+	w      int
+	number func(float64) string
+}
+
+// figureColumns chooses what a list's rows show, and which of that they are sorted by.
+func (m *model) figureColumns(l list, room int) (figures []figure, sorted int) {
+	scale := m.scale()
+	for i, w := range m.ranking.windows {
+		f := figure{duration(w.span), i, 7, func(v float64) string { return human.Number(v * scale.factor / w.seconds) }}
+		switch {
+		case l.ofPeers():
+			f.number = human.Number
+		case w.seconds == 0:
+			f.number = func(float64) string { return noRate }
+		case room >= 64 || m.summary:
+			f.w, f.number = 11, func(v float64) string { return scale.rate(v, w.seconds) }
 		}
-		number, per := human.Number, m.scale().factor/window.seconds
-		if spec.list.ofPeers() {
-			per = 1
-		} else if withUnit {
-			number, c.w = func(v float64) string { return m.scale().rate(v, m.scale().factor) }, 11
+		figures = append(figures, f)
+	}
+	if !m.summary {
+		return figures, m.ranking.order
+	}
+	mean := figures[lastWindow]
+	if mean.name = "mean"; l.ofPeers() {
+		mean.name = "all"
+		return []figure{mean}, 0
+	}
+	return []figure{{"total", lastWindow, 9, func(v float64) string { return volume(v, m.unit) }}, mean}, 0
+}
+
+// rateLayout has a column for each figure, and the row's share of the one that it is sorted by.
+func (m *model) rateLayout(spec tableSpec, rows []row, room int) (l layout) {
+	figures, sorted := m.figureColumns(spec.list, room)
+	for i, f := range figures {
+		c := column{heading: span{f.name, faint}, w: f.w, rank: otherRank + i}
+		ink, rank := plain, otherMarginRank+i
+		if i == sorted {
+			c.heading.ink, c.rank, ink, rank = strong, sortedRank, strong, marginRank
 		}
 		c.cell = func(r row) span {
-			switch a := r.sums[i]; {
-			case math.IsInf(per, 0):
-				return span{noRate, faint}
-			case a.Value == 0:
-				return span{a.times(per).text(number), faint}
-			default:
-				return span{a.times(per).text(number), ink}
+			if r.sums[f.window].Value == 0 {
+				return span{r.sums[f.window].text(f.number), faint}
 			}
+			return span{r.sums[f.window].text(f.number), ink}
 		}
-		l.columns = append(append(l.columns, c), m.marginColumn(rows, marginRank, func(r row) measure.Real {
-			if a := r.sums[i]; !a.bound() {
-				a.High -= a.unlisted // too little to show
-				if a.High-a.Low > a.Value/1e9 {
-					return a.Real
-				}
-			}
-			return measure.Real{}
-		})...)
+		l.columns = append(l.columns, c)
+		l.columns = append(l.columns, m.marginColumn(rows, rank, func(r row) measure.Real { return r.sums[f.window].estimate() })...)
 	}
 
-	whole, barInk := windows[order].traffic, accent
+	order := m.ranking.order
+	whole := m.ranking.windows[order].traffic
+	share := func(r row) float64 { return r.sums[order].Value / max(whole, 1) }
 	if spec.list.ofPeers() {
-		whole, barInk = 0, second
+		whole = 0
 		for _, r := range rows {
 			whole = max(whole, r.sums[order].Value)
 		}
-	}
-	share := func(r row) float64 { return r.sums[order].Value / max(whole, 1) }
-	l.bar = func(r row) (float64, ink) { return share(r), barInk }
-	if spec.list.ofPeers() {
+		l.bar = func(r row) (float64, ink) { return share(r), second }
 		return l
 	}
-	if m.summary {
-		total := func(r row) span {
-			return span{r.sums[order].text(func(v float64) string { return volume(v, m.unit) }), plain}
-		}
-		l.columns = append(l.columns, column{span{"total", faint}, 9, 4, total})
-	}
-	l.barName = "share"
-	rank := 7
+	c := column{w: 5, rank: shareRank, cell: func(r row) span { return span{percent(share(r)), plain} }}
 	if spec.brief {
-		rank = 2
+		c.rank = briefShareRank
 	}
-	l.columns = append(l.columns, column{w: 5, rank: rank, cell: func(r row) span { return span{percent(share(r)), plain} }})
+	l.columns, l.barName = append(l.columns, c), "share"
+	l.bar = func(r row) (float64, ink) { return share(r), accent }
 	return l
-}
-
-func (m *model) windowName(i int) string {
-	if m.summary {
-		return "mean"
-	}
-	return duration(m.ranking.windows[i].span)
 }

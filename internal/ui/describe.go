@@ -3,26 +3,23 @@ package ui
 import (
 	"net/netip"
 	"strconv"
-	"strings"
 
 	"flowwatch/internal/iana"
 )
 
-// A name is one cell of a row's text. Short of room it loses its note, then the middle of its text.
+// A name is one cell of a row's text. Short of room it loses its notes, then the middle of its text.
 type name struct {
 	lead string // what comes before it: an arrow, or the branch of a tree
 	text string
 	port string
 	note string
+	addr string // of a host that goes by its name; shown whole or not at all
 }
 
 func (n name) bare() int { return width(n.lead) + width(n.text) + len(n.port) }
 
 func (n name) full() int {
-	if n.note == "" {
-		return n.bare()
-	}
-	return n.bare() + 1 + width(n.note)
+	return line{{n.lead + n.text + n.port, plain}}.and(n.note, plain).and(n.addr, plain).width()
 }
 
 func (n name) fit(w int, ink ink) line {
@@ -40,6 +37,9 @@ func (n name) fit(w int, ink ink) line {
 	l := line{{n.lead, faint}, {text, ink}, {n.port, faint}}
 	if room := w - l.width() - 1; room >= min(width(n.note), 6) {
 		l = l.and(cutEnd(n.note, room), second)
+	}
+	if l.width()+1+len(n.addr) <= w {
+		l = l.and(n.addr, faint)
 	}
 	return l
 }
@@ -69,7 +69,7 @@ func (m *model) describe(l list, r row, visible bool) []name {
 func (m *model) host(addr netip.Addr, visible bool) name {
 	label := m.opts.Labels.Addr(addr)
 	if host := m.hostName(addr, visible); host != "" {
-		return name{text: host, note: strings.TrimSpace(label + " " + addr.String())}
+		return name{text: host, note: label, addr: addr.String()}
 	}
 	return name{text: addr.String(), note: label}
 }

@@ -144,7 +144,7 @@ func (d detail) addFigures(m *model, p *page) {
 			p.field("Mean rate", text, plain)
 			break
 		}
-		p.field("Last "+m.windowName(i), text, plain)
+		p.field("Last "+duration(w.span), text, plain)
 	}
 }
 

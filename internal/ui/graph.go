@@ -32,8 +32,11 @@ func (m *model) metricGraph(title line, of metric, factor float64, ink ink) grap
 	return g
 }
 
-// longestSilence is the most empty intervals that a graph draws. A longer gap is one dotted column.
-const longestSilence = 10
+const (
+	// longestSilence is the most empty intervals that a graph draws. A longer gap is one gapMark.
+	longestSilence = 10
+	gapMark        = "┊"
+)
 
 // withGaps adds columns for the time between samples.
 func withGaps(samples []sample) []sample {
@@ -42,7 +45,7 @@ func withGaps(samples []sample) []sample {
 		if i > 0 {
 			from, length := samples[i-1].end, s.end.Sub(s.start)
 			if gap := s.start.Sub(from); gap < 0 || length > 0 && gap/length > longestSilence {
-				out = append(out, sample{stamp: stamp{start: from, end: s.start}, mark: "┊"})
+				out = append(out, sample{stamp: stamp{start: from, end: s.start}, mark: gapMark})
 			} else if length > 0 {
 				for range gap / length {
 					out = append(out, sample{stamp: stamp{start: from, end: from.Add(length)}})
@@ -115,14 +118,13 @@ func (m *model) paintGraph(b box, g graph) {
 	if plot.w == 0 || plot.h == 0 || len(g.samples) == 0 {
 		return
 	}
-	columns := withGaps(g.samples)
-	if m.summary {
-		columns = stretch(columns, plot.w)
-	} else {
+	samples, cells := withGaps(g.samples), plot.w
+	if !m.summary {
 		zoom := max(1, plot.w/60) // a wide graph fills in about a minute, too
-		columns = newest(columns, plot.w/zoom)
-		columns = stretch(columns, zoom*len(columns))
+		samples = newest(samples, plot.w/zoom)
+		cells = zoom * len(samples)
 	}
+	columns := stretch(samples, cells)
 	top, left := ceiling(columns), plot.w-len(columns)
 
 	for y := range b.h {
@@ -142,7 +144,7 @@ func (m *model) paintGraph(b box, g graph) {
 			eighths = max(1, int(min(s.value/top, 1)*float64(8*plot.h)+0.5))
 		}
 		switch {
-		case s.mark == "┊":
+		case s.mark == gapMark:
 			plot.part(left+i, 0, 1, plot.h).fill(s.mark, faint)
 		case s.mark != "":
 			plot.put(left+i, plot.h-1, s.mark, faint)
@@ -155,11 +157,21 @@ func (m *model) paintGraph(b box, g graph) {
 	}
 	if times.h > 0 {
 		paintTimes(times.part(axisW+left, 0, b.w, 1), columns)
-	} else if span := columns[len(columns)-1].end.Sub(columns[0].start); span > 0 {
+	} else if span := drawnTime(samples); span > 0 {
 		if text := " over " + duration(span); g.title.width()+width(text)+2 <= head.w {
 			head.putRight(head.w, 0, text, faint)
 		}
 	}
+}
+
+// drawnTime returns the time that samples cover, less the skipped gaps.
+func drawnTime(samples []sample) (d time.Duration) {
+	for _, s := range samples {
+		if s.mark != gapMark {
+			d += s.end.Sub(s.start)
+		}
+	}
+	return d
 }
 
 // paintTimes writes the time under some of the columns, counting from the newest.

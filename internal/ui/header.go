@@ -49,7 +49,7 @@ func (m *model) paintTitleBar(b box) {
 	if m.opts.Filter != "" {
 		filter = "  filter: " + m.opts.Filter
 	}
-	when := firstFit(room-2-min(width(source+filter), room*2/3), append(m.when(), "")...)
+	when := firstFit(room-2-min(min(width(source), 24)+width(filter), room*2/3), append(m.when(), "")...)
 	if when == "" && b.w >= 32 {
 		when = m.when()[len(m.when())-1]
 	}
@@ -61,7 +61,7 @@ func (m *model) paintTitleBar(b box) {
 	if name := "flowwatch  "; width(name+source+filter) <= room {
 		x = b.put(x, 0, name, inverse)
 	}
-	source = cutMiddle(source, max(room/2, room-width(filter)))
+	source = cutStart(source, max(room/2, room-width(filter)))
 	b.put(x, 0, source+cutEnd(filter, room-width(source)), inverse)
 }
 

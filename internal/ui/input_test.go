@@ -137,7 +137,7 @@ func TestReplayKeys(t *testing.T) {
 
 	s.Finish(office(0).with(func(r *report.Report) { r.End, r.Covered = epoch.Add(4*time.Second), 4*time.Second }))
 	s.shows("ENDED", "14:00:03", "press a for its summary")
-	s.press("a").shows("SUMMARY", "for 4s", "3.24 Mb/s", "1.62 MB in all").press("3").shows("203.0.113.5 2.00* 1.00 MB 62%")
+	s.press("a").shows("SUMMARY", "for 4s", "3.24 Mb/s", "1.62 MB in all").press("3").shows("203.0.113.5 1.00 MB 2.00 Mb/s 62%")
 	for _, key := range "1234567890" {
 		s.press(string(key), tcell.KeyEnter).shows("SUMMARY")
 	}

@@ -93,6 +93,14 @@ func (a amount) times(k float64) amount {
 // bound reports whether so much is unknown that the amount must be shown as a bound.
 func (a amount) bound() bool { return a.unlisted > a.Value/100 }
 
+// estimate returns the range that the amount's ± stands for. A bound has none.
+func (a amount) estimate() measure.Real {
+	if a.High -= a.unlisted; a.bound() || a.High-a.Low <= a.Value/1e9 { // rounding is no error
+		return measure.Real{}
+	}
+	return a.Real
+}
+
 // amounts sets out[i] to the traffic in f of the subject with index i.
 func (f *frame) amounts(l list, unit measure.Unit, index map[subject]int, out []amount) {
 	if l.ofPrefixes() {

@@ -44,7 +44,7 @@ func (s *search) edit(e *tcell.EventKey) bool {
 func (m *model) matches(l list, r row) bool {
 	text := string(r.change.change)
 	for _, n := range m.describe(l, r, false) {
-		text += " " + n.text + n.port + " " + n.note
+		text += " " + n.text + n.port + " " + n.note + " " + n.addr
 	}
 	if l.ofFlows() {
 		service, _ := serviceText(r.proto, r.service().port)

@@ -71,7 +71,7 @@ func (m *model) paintShape(b box) {
 		for y, text := range wrap(s.meaning, wordsW) {
 			words.put(0, 1+y, text, plain)
 		}
-		if s.metric < numMetrics {
+		if s.metric < numMetrics && (!m.summary || len(m.points()) > 1) {
 			m.paintGraph(band.part(wordsW+1, 0, band.w, h), m.metricGraph(nil, s.metric, 1, s.ink))
 		}
 	}

@@ -102,6 +102,15 @@ func cutEnd(s string, w int) string {
 	return head + "…"
 }
 
+// cutStart shortens s to w cells and keeps its end, which tells paths apart.
+func cutStart(s string, w int) string {
+	if width(s) <= w || w < 3 {
+		return cutEnd(s, w)
+	}
+	_, tail := split(s, width(s)-w+1)
+	return cutEnd("…"+tail, w)
+}
+
 // cutMiddle shortens s to w cells and keeps both ends, which tell addresses apart.
 func cutMiddle(s string, w int) string {
 	whole := width(s)

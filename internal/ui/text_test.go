@@ -11,7 +11,7 @@ import (
 func TestShortening(t *testing.T) {
 	for got, want := range map[string]string{
 		cutMiddle(longAddr, 19): "2001:db8:…eeee:ffff", cutMiddle("漢字漢字漢字", 9): "漢字…漢字", cutMiddle("short", 5): "short",
-		cutEnd("abcdef", 4): "abc…", cutEnd("abcdef", 0): "",
+		cutEnd("abcdef", 4): "abc…", cutStart("abcdef", 4): "…def", cutEnd("abcdef", 0): "",
 		duration(160 * time.Second): "2m40s", duration(time.Hour): "1h", duration(250 * time.Millisecond): "250ms", duration(10 * time.Minute): "10m",
 	} {
 		if got != want {

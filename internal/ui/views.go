@@ -45,7 +45,9 @@ func (m *model) spec(l list) tableSpec {
 	case fanIn:
 		title = title.and("most sources", faint).and("(victims)", faint)
 	default:
-		title = title.and(m.scale().symbol+"/s", faint)
+		if !m.summary {
+			title = title.and(m.scale().symbol+"/s", faint)
+		}
 	}
 	return tableSpec{list: l, title: title}
 }
@@ -77,7 +79,7 @@ func (m *model) paintOverview(b box) {
 	switch {
 	case b.w >= 160:
 		bands = [][]list{{sources, destinations, services}, {flows, fanIn}, {changes, fanOut}}
-	case b.w < 60:
+	case b.w < 72:
 		bands = [][]list{{sources}, {destinations}, {flows}, {changes}}
 	}
 	if m.summary && len(bands) == 3 { // a summary has no changes
@@ -90,7 +92,7 @@ func (m *model) paintOverview(b box) {
 	if b.h >= 32 {
 		space = 1
 	}
-	if b.h >= 11 && len(m.points()) > 0 {
+	if b.h >= 11 && (!m.summary || len(m.points()) > 1) {
 		m.paintOverviewGraphs(b.cutTop(clamp((b.h+1)/4, 3, 14)))
 		b.cutTop(space)
 	}

@@ -161,32 +161,31 @@ func TestASCIIHasAStandInForEverySign(t *testing.T) {
 	}
 }
 
-// Every size from 20x5 to 100x30 is painted, with the screens taking turns so that each meets
-// every width and every height.
+// Each screen is painted at every size from 20x5 to 80x24, and at some beyond both ends.
 func TestEverySize(t *testing.T) {
 	s := hostileSession(t, "UTF-8")
-	screens := [][]any{{"1"}, {"2G"}, {"3l"}, {"4"}, {"5"}, {"6"}, {"7"}, {"8"}, {"9"}, {"0"}, {"1?"}, {"2", tcell.KeyEnter}, {"3/漢1"}}
-	for i, keys := range screens {
-		s.press(keys...)
-		for w := 20; w <= 100; w++ {
-			for h := 5; h <= 30; h++ {
-				if (w+h)%len(screens) != i {
-					continue
-				}
-				s.screen.SetSize(w, h)
-				s.model.paint()
-				var all strings.Builder
-				for _, c := range s.model.canvas.cells {
-					all.WriteString(c.text)
-				}
-				if text := all.String(); !strings.Contains(text, "13.8 Mb/s") || !strings.Contains(text, "FLOOD") {
-					t.Fatalf("%v at %dx%d:\n%s", keys, w, h, s)
-				}
-			}
+	var screens [][]*place
+	for _, keys := range []string{"1", "2G", "3l", "4", "5", "6", "7", "8", "9", "0", "1?"} {
+		screens = append(screens, s.press(keys).model.places)
+	}
+	screens = append(screens, s.press("2", tcell.KeyEnter).model.places)
+	sizes := [][2]int{{0, 0}, {1, 1}, {2, 40}, {300, 2}, {19, 4}, {100, 32}, {139, 31}, {142, 9}, {162, 12}, {400, 100}}
+	for w := 20; w <= 80; w++ {
+		for h := 5; h <= 24; h++ {
+			sizes = append(sizes, [2]int{w, h})
 		}
-		for _, size := range [][2]int{{0, 0}, {1, 1}, {2, 40}, {300, 2}, {19, 4}, {139, 31}, {162, 12}, {400, 100}} {
-			s.screen.SetSize(size[0], size[1])
+	}
+	for _, size := range sizes {
+		s.screen.SetSize(size[0], size[1])
+		for _, s.model.places = range screens {
 			s.model.paint()
+			var all strings.Builder
+			for _, c := range s.model.canvas.cells {
+				all.WriteString(c.text)
+			}
+			if text := all.String(); size[0] >= 20 && size[1] >= 5 && (!strings.Contains(text, "13.8 Mb/s") || !strings.Contains(text, "FLOOD")) {
+				t.Fatalf("at %v:\n%s", size, s)
+			}
 		}
 	}
 	newSession(t, 20, 5, Options{}).play(office, 0, 1).shows("eth0", "13.0 Mb/s", "203.0.113.5 8.00M")
@@ -218,4 +217,9 @@ func TestThemes(t *testing.T) {
 
 func TestStartsByPackets(t *testing.T) {
 	newSession(t, 80, 24, Options{By: measure.Packets}).play(office, 0, 1).shows("Packets 3.45 kp/s").above("10.0.0.3 2.00k", "203.0.113.5 700")
+}
+
+func TestGraphsShowSilenceAndSkipGaps(t *testing.T) {
+	s := newSession(t, 80, 24, Options{Replay: &fakeReplay{speed: 1}}).play(office, 0, 2).play(office, 5, 7).play(office, 1e6, 1e6+2)
+	s.shows("██___██┊██", "over 9s")
 }
