@@ -1,5 +1,11 @@
 package bank
 
+import (
+	"slices"
+
+	"flowwatch/internal/measure"
+)
+
 // An axis counts traffic by source, by destination or by service. Heavy points have their own
 // counts, and the traffic of all others is in the dyadic layers, so the traffic of a range is the
 // sum of the two.
@@ -16,17 +22,26 @@ func newAxis(id axisID, c census[point], nodes int) *axis {
 }
 
 func (a *axis) absorb(batch []flow) {
-	h, hosts := a.heavy.hasher, a.id != serviceAxis
-	for i := range batch {
-		f := &batch[i]
-		p := a.id.pointOf(&f.key)
-		hash := h.point(p)
-		if hosts {
-			a.distinct.add(hash)
-			a.sample.count(hash, f.packets)
+	var points [blockItems]item[point]
+	var light picked
+	h := *a.heavy.hasher
+	a.light.fetch(len(batch))
+	for flows := range slices.Chunk(batch, blockItems) {
+		block := points[:len(flows)]
+		if a.id == serviceAxis {
+			for i := range block {
+				p := serviceOf(&flows[i].key)
+				block[i].key, block[i].hash, block[i].tally = p, h.point(p), flows[i].tally
+			}
+		} else {
+			for i := range block {
+				p := hostOf(&flows[i].key, Side(a.id))
+				block[i].key, block[i].hash, block[i].tally = p, h.point(p), flows[i].tally
+			}
+			a.observe(block, measure.Packets)
 		}
-		if !a.heavy.add(&p, hash, f.tally) {
-			a.light.add(p, f.tally)
+		for _, i := range light[:a.heavy.absorb(block, &light)] {
+			a.light.add(block[i].key, block[i].tally)
 		}
 	}
 }

@@ -29,6 +29,23 @@ func newCensus[K key](l *Layout, keyBytes int64, s shares) census[K] {
 	}
 }
 
+// observe counts a block in the distinct count and the sample.
+func (c *census[K]) observe(block []item[K], u measure.Unit) {
+	var sampled picked
+	n, distinct, threshold := 0, c.distinct, c.sample.threshold
+	for i := range block {
+		distinct.add(block[i].hash)
+		sampled[uint8(n)] = uint8(i)
+		n += oneIf(fold(block[i].hash, forSample) <= threshold)
+	}
+	for _, i := range sampled[:n] {
+		c.sample.fetch(fold(block[i].hash, forSample))
+	}
+	for _, i := range sampled[:n] {
+		c.sample.add([]uint64{block[i].hash, uint64(block[i].in(u))}, fold(block[i].hash, forSample))
+	}
+}
+
 // count estimates the number of distinct keys.
 func (c *census[K]) count() measure.Count {
 	if c.sample.complete() {

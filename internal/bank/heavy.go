@@ -30,9 +30,12 @@ type heavy[K key] struct {
 const ways = 8
 
 type bucket struct {
-	tags uint64 // a byte of hash for each way, with the high bit set; 0 where the way is free
+	tags uint64 // a byte of hash for each way, or 0 where the way is free
 	bar  int64  // a key is considered for admission when its cell weighs more than this
 }
+
+// used returns how many ways are taken. They fill in order.
+func (b bucket) used() int { return (bits.Len64(b.tags) + 7) / 8 }
 
 type kept[K key] struct {
 	key     K
@@ -55,13 +58,13 @@ func newHeavy[K key](h *hasher, buckets, cells int) heavy[K] {
 
 func (h *heavy[K]) bucketOf(hash uint64) int { return pick(uint32(hash), len(h.buckets)) }
 func (h *heavy[K]) cellOf(hash uint64) int   { return pick(uint32(hash>>32), len(h.cells)) }
-func tagOf(hash uint64) uint64               { return hash&0x7f | 0x80 }
+func tagOf(hash uint64) uint64               { return max(1, hash&0xff) }
 
-// matches returns the high bit of each byte of tags that equals tag, and rarely of another.
+// matches returns the high bit of each byte of tags that equals tag.
 func matches(tags, tag uint64) uint64 {
 	const ones = 0x0101010101010101
 	x := tags ^ tag*ones
-	return (x - ones) &^ x & (ones << 7)
+	return ^(x&(0x7f*ones) + 0x7f*ones | x) & (0x80 * ones)
 }
 
 func (h *heavy[K]) find(key *K, hash uint64) *kept[K] {
@@ -74,25 +77,68 @@ func (h *heavy[K]) find(key *K, hash uint64) *kept[K] {
 	return nil
 }
 
-// add counts traffic, and reports whether it went to a kept key.
-//
-// It repeats the search of find, because every spilled flow passes through here four times.
-func (h *heavy[K]) add(key *K, hash uint64, t tally) bool {
-	at := h.bucketOf(hash)
-	b := &h.buckets[at]
-	for m := matches(b.tags, tagOf(hash)); m != 0; m &= m - 1 {
-		if k := &h.kept[at*ways+bits.TrailingZeros64(m)/8]; k.hash == hash && k.key == *key {
-			k.count = k.count.plus(t)
-			return true
+// absorb counts a block of items. It lists those that went to cells, and returns how many.
+func (h *heavy[K]) absorb(block []item[K], light *picked) int {
+	var (
+		hits, misses, doubts picked
+		places               [blockItems]uint32 // in kept, of each hit
+		nHits, nMisses       int
+	)
+	buckets, keys, cells := h.buckets, h.kept, h.cells
+	for i := range block {
+		hash := block[i].hash
+		at := pick(uint32(hash), len(buckets))
+		m := matches(buckets[at].tags, tagOf(hash))
+		hits[uint8(nHits)], misses[uint8(nMisses)] = uint8(i), uint8(i)
+		places[uint8(nHits)] = uint32(at*ways + bits.TrailingZeros64(m)/8)
+		nHits += oneIf(m != 0)
+		nMisses = i + 1 - nHits
+	}
+
+	nDoubts := 0
+	for j, i := range hits[:nHits] {
+		x, k := &block[i], &keys[places[uint8(j)]]
+		same := int64(oneIf(k.hash == x.hash) & oneIf(k.key == x.key))
+		k.count.bytes += x.bytes & -same
+		k.count.packets += x.packets & -same
+		doubts[uint8(nDoubts)] = i
+		nDoubts += int(1 - same)
+	}
+
+	nLight, weight := 0, int64(0)
+	for _, i := range misses[:nMisses] {
+		x := &block[i]
+		cell := &cells[pick(uint32(x.hash>>32), len(cells))]
+		below := oneIf(cell.plus(x.tally).weight() <= buckets[pick(uint32(x.hash), len(buckets))].bar)
+		add := tally{x.bytes & -int64(below), x.packets & -int64(below)}
+		*cell, weight = cell.plus(add), weight+add.weight()
+		light[uint8(nLight)], doubts[uint8(nDoubts)] = i, i
+		nLight, nDoubts = nLight+below, nDoubts+1-below
+	}
+	h.inCells += weight
+
+	for _, i := range doubts[:nDoubts] {
+		if !h.add(&block[i]) {
+			light[uint8(nLight)] = i
+			nLight++
 		}
 	}
-	cell := &h.cells[h.cellOf(hash)]
-	sum := cell.plus(t)
-	if sum.weight() > b.bar && h.admit(at, kept[K]{*key, hash, t, *cell}) {
+	return nLight
+}
+
+// add counts one item, and reports whether it went to a kept key.
+func (h *heavy[K]) add(x *item[K]) bool {
+	if k := h.find(&x.key, x.hash); k != nil {
+		k.count = k.count.plus(x.tally)
+		return true
+	}
+	at, cell := h.bucketOf(x.hash), &h.cells[h.cellOf(x.hash)]
+	sum := cell.plus(x.tally)
+	if sum.weight() > h.buckets[at].bar && h.admit(at, kept[K]{x.key, x.hash, x.tally, *cell}) {
 		return true
 	}
 	*cell = sum
-	h.inCells += t.weight()
+	h.inCells += x.weight()
 	return false
 }
 
@@ -103,7 +149,7 @@ func (h *heavy[K]) usual() int64 { return h.inCells / int64(len(h.cells)) }
 // that differ only by chance from taking turns.
 func (h *heavy[K]) admit(at int, k kept[K]) bool {
 	b, slots := &h.buckets[at], h.kept[at*ways:][:ways]
-	way := bits.Len64(b.tags) / 8 // ways fill in order
+	way := b.used()
 	if way == ways {
 		usual, least := h.usual(), int64(math.MaxInt64)
 		for i := range slots {
@@ -136,7 +182,7 @@ func (h *heavy[K]) evict(k *kept[K]) {
 }
 
 func (h *heavy[K]) inBucket(at int) []kept[K] {
-	return h.kept[at*ways:][:bits.Len64(h.buckets[at].tags)/8]
+	return h.kept[at*ways:][:h.buckets[at].used()]
 }
 
 func (h *heavy[K]) all() iter.Seq[*kept[K]] {

@@ -17,6 +17,7 @@ type layers struct {
 	// limit is the weight past which a cell gets a node. It only grows.
 	limit int64
 
+	fetched        int64 // means nothing, but keeps the loads of fetch from being optimised away
 	scratchTotals  []tally
 	scratchWeights []int64
 }
@@ -50,6 +51,20 @@ func (l *layers) reset() {
 	for i := len(l.nodes) - 1; i >= roots; i-- {
 		l.free = append(l.free, uint32(i))
 	}
+}
+
+// fetch loads the whole tree into the cache, if that costs less than waiting for it at every step
+// of so many updates.
+func (l *layers) fetch(updates int) {
+	if updates < 2*len(l.nodes) {
+		return
+	}
+	var sum int64
+	for i := range l.nodes {
+		n := &l.nodes[i]
+		sum += int64(n.depth+n.children[8]) + n.cells[0].bytes + n.cells[4].bytes + n.cells[8].bytes + n.cells[12].bytes
+	}
+	l.fetched = sum
 }
 
 func (l *layers) add(p point, t tally) {

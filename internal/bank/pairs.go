@@ -19,19 +19,32 @@ func newPairs(h *hasher, slots4, slots6 int) pairs {
 	}
 }
 
-func (p *pairs) absorb(batch []flow) {
-	for i := range batch {
-		k := &batch[i].key
-		if k[4]>>40 != 0 {
-			if hash := p.hasher.pair6((*[4]uint64)(k[:])); hash <= p.v6.threshold {
-				p.v6.add(k[:4], hash)
-			}
-			continue
-		}
-		addrs := k[0] | k[2]>>32
-		if hash := p.hasher.pair4(addrs); hash <= p.v4.threshold {
-			p.v4.add([]uint64{addrs}, hash)
-		}
+func (p *pairs) absorb(block []flow) {
+	var fours, sixes picked
+	var hashes [blockItems]uint64
+	n4, n6, h, threshold := 0, 0, *p.hasher, p.v4.threshold
+	for i := range block {
+		k := &block[i].key
+		six, hash := int(k[4]>>40), h.pair4(k[0]|k[2]>>32)
+		fours[uint8(n4)], sixes[uint8(n6)], hashes[uint8(i)] = uint8(i), uint8(i), hash
+		n4, n6 = n4+oneIf(hash <= threshold)&^six, n6+six
+	}
+	sampled := 0
+	for _, i := range sixes[:n6] {
+		sixes[uint8(sampled)], hashes[i] = i, h.pair6((*[4]uint64)(block[i].key[:]))
+		sampled += oneIf(hashes[i] <= p.v6.threshold)
+	}
+	for _, i := range fours[:n4] {
+		p.v4.fetch(hashes[i])
+	}
+	for _, i := range sixes[:sampled] {
+		p.v6.fetch(hashes[i])
+	}
+	for _, i := range fours[:n4] {
+		p.v4.add([]uint64{block[i].key[0] | block[i].key[2]>>32}, hashes[i])
+	}
+	for _, i := range sixes[:sampled] {
+		p.v6.add(block[i].key[:4], hashes[i])
 	}
 }
 

@@ -14,6 +14,7 @@ type sample struct {
 	used      []bool
 	n         int
 	threshold uint64
+	fetched   uint64 // means nothing, but keeps the loads of fetch from being optimised away
 
 	keyWords, width int
 	hash            func(key []uint64) uint64
@@ -39,31 +40,21 @@ func (s *sample) limit() int { return len(s.used) * 13 / 16 }
 
 func (s *sample) slot(i int) []uint64 { return s.words[i*s.width:][:s.width] }
 
-// count adds to the count of a key that is known by its hash alone.
-func (s *sample) count(key uint64, n int64) {
-	if hash := fold(key, forSample); hash <= s.threshold {
-		s.addCount(key, hash, n)
-	}
-}
-
-func (s *sample) addCount(key, hash uint64, n int64) {
+// fetch starts to load the slot for a hash into the cache.
+func (s *sample) fetch(hash uint64) {
 	at := pick(uint32(hash), len(s.used))
-	for ; s.used[at]; at = s.next(at) {
-		if s.words[2*at] == key {
-			s.words[2*at+1] += uint64(n)
-			return
-		}
-	}
-	s.words[2*at], s.words[2*at+1] = key, uint64(n)
-	s.occupy(at)
+	s.fetched += s.words[at*s.width] + uint64(oneIf(s.used[at]))
 }
 
-// add takes a slot's worth of words, whose hash is at most the threshold.
+// add takes a slot's worth of words, unless their hash is above the threshold.
 func (s *sample) add(item []uint64, hash uint64) {
+	if hash > s.threshold {
+		return
+	}
 	at := pick(uint32(hash), len(s.used))
 	for ; s.used[at]; at = s.next(at) {
-		if slot := s.slot(at); slices.Equal(slot[:s.keyWords], item[:s.keyWords]) {
-			addCounters(slot[s.keyWords:], item[s.keyWords:], 1)
+		if s.words[at*s.width] == item[0] && slices.Equal(s.slot(at)[1:s.keyWords], item[1:s.keyWords]) {
+			addCounters(s.slot(at)[s.keyWords:], item[s.keyWords:], 1)
 			return
 		}
 	}
@@ -123,12 +114,6 @@ func (s *sample) all() iter.Seq[[]uint64] {
 	}
 }
 
-func (s *sample) offer(item []uint64) {
-	if hash := s.hash(item); hash <= s.threshold {
-		s.add(item, hash)
-	}
-}
-
 // merge first lowers the threshold until the keys of both fit. Adding them in the order of their
 // slots to a sample that is lowered on the way would pile them up at one end.
 func (s *sample) merge(o *sample) {
@@ -155,7 +140,7 @@ func (s *sample) merge(o *sample) {
 		s.lower(threshold)
 	}
 	for item := range o.all() {
-		s.offer(item)
+		s.add(item, s.hash(item))
 	}
 }
 
@@ -198,6 +183,6 @@ func (s *sample) decode(d *decoder) {
 				item[i] = uint64(d.count())
 			}
 		}
-		s.offer(item)
+		s.add(item, s.hash(item))
 	}
 }

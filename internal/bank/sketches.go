@@ -1,6 +1,11 @@
 package bank
 
-import "flowwatch/flowkey"
+import (
+	"slices"
+
+	"flowwatch/flowkey"
+	"flowwatch/internal/measure"
+)
 
 // sketches summarise the flows that the table could not keep.
 type sketches struct {
@@ -40,24 +45,32 @@ func newLinear(l *Layout) linear {
 	}
 }
 
-// absorb updates one structure at a time over the whole batch, so that each stays in the cache
-// and the loads of successive flows overlap.
+// lanes update disjoint parts of the sketches, so they may run at the same time. Each takes one
+// structure at a time through the whole batch, so that it stays in the cache.
+var lanes = [...]func(*sketches, []flow){
+	func(s *sketches, batch []flow) {
+		var light picked
+		for block := range slices.Chunk(batch, blockItems) {
+			s.flows.observe(block, measure.Bytes)
+			s.flows.heavy.absorb(block, &light)
+		}
+		s.linear.absorb(batch)
+	},
+	func(s *sketches, batch []flow) {
+		for _, a := range s.axes {
+			a.absorb(batch)
+		}
+		for block := range slices.Chunk(batch, blockItems) {
+			s.pairs.absorb(block)
+		}
+		s.witnesses.absorb(batch)
+	},
+}
+
 func (s *sketches) absorb(batch []flow) {
-	for i := range batch {
-		f := &batch[i]
-		s.flows.distinct.add(f.hash)
-		s.flows.sample.count(f.hash, f.bytes)
+	for _, lane := range lanes {
+		lane(s, batch)
 	}
-	for i := range batch {
-		f := &batch[i]
-		s.flows.heavy.add(&f.key, f.hash, f.tally)
-	}
-	s.linear.absorb(batch)
-	for i := range s.axes {
-		s.axes[i].absorb(batch)
-	}
-	s.pairs.absorb(batch)
-	s.witnesses.absorb(batch)
 }
 
 func (s *sketches) merge(o *sketches) {

@@ -1,12 +1,12 @@
 package bank
 
-// A spiller feeds the sketches on its own goroutine. The table's room is cut into batches, which
-// go round: one is being filled while the others wait or are absorbed. The sketches see the same
-// batches in the same order however the goroutines are scheduled, so the result is the same on
-// any number of cores.
+// A spiller feeds the sketches, with a goroutine for each lane. The table's room is cut into
+// batches, which go round: one is being filled while the others pass through the lanes. Each lane
+// sees the same batches in the same order however the goroutines are scheduled, so the result is
+// the same on any number of cores.
 type spiller struct {
-	full, free chan []flow
-	done       chan struct{}
+	full chan<- []flow
+	free <-chan []flow
 }
 
 const (
@@ -29,27 +29,33 @@ func (b *Bank) startSpiller() {
 	b.useSketches()
 	flows := b.table.flows
 	batches := max(minBatches, (len(flows)+maxBatchFlows-1)/maxBatchFlows)
-	s := &spiller{make(chan []flow, batches), make(chan []flow, batches), make(chan struct{})}
+	first := make(chan []flow, batches)
 	for left := batches; left > 0; left-- {
 		n := len(flows) / left
-		s.full <- flows[:n]
+		first <- flows[:n]
 		flows = flows[n:]
 	}
-	b.spiller = s
-	go func(into *sketches) {
-		defer close(s.done)
-		for batch := range s.full {
-			into.absorb(batch)
-			s.free <- batch
-		}
-	}(b.sketches)
+	last, into := first, b.sketches
+	for _, lane := range lanes {
+		in, out := last, make(chan []flow, batches)
+		go func() {
+			defer close(out)
+			for batch := range in {
+				lane(into, batch)
+				out <- batch
+			}
+		}()
+		last = out
+	}
+	b.spiller = &spiller{first, last}
 }
 
 // stopSpiller waits until every batch that was handed over is absorbed.
 func (b *Bank) stopSpiller() {
 	if b.spiller != nil {
 		close(b.spiller.full)
-		<-b.spiller.done
+		for range b.spiller.free {
+		}
 		b.spiller = nil
 	}
 }

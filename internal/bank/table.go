@@ -6,12 +6,8 @@ import (
 	"flowwatch/flowkey"
 )
 
-// A flow is a key with its hash and traffic. It fills one cache line.
-type flow struct {
-	key  flowkey.Key
-	hash uint64
-	tally
-}
+// A flow fills one cache line.
+type flow = item[flowkey.Key]
 
 // A table sums traffic by flow. Flows lie densely in order of arrival, so that reading, spilling
 // and clearing cost in proportion to their number. The index is probed linearly and is at most
