@@ -262,7 +262,8 @@ func (h *heavy[K]) noise() (n noise) {
 
 // estimate returns a key's traffic. The value of a key that is not kept is its cell less the mean,
 // which is unbiased, as a Count-Sketch's is. A kept key may owe its place to a cell that is high
-// by chance, so it is credited only with what chance would rarely give.
+// by chance, so until its own count shows otherwise it is credited only with what chance would
+// rarely give.
 func (h *heavy[K]) estimate(key *K, hash uint64, n noise) measure.Traffic {
 	cell := h.cells[h.cellOf(hash)]
 	k := h.find(key, hash)
@@ -270,7 +271,8 @@ func (h *heavy[K]) estimate(key *K, hash uint64, n noise) measure.Traffic {
 		return between(cell.minus(n.mean).clamped(cell), tally{}, cell)
 	}
 	earlier := k.earlier.clamped(cell)
-	return between(k.count.plus(cell.minus(n.rare).clamped(earlier)), k.count, k.count.plus(earlier))
+	doubt := n.rare.minus(k.count).minus(k.count).minus(n.mean).clamped(n.rare)
+	return between(k.count.plus(cell.minus(n.mean).minus(doubt).clamped(earlier)), k.count, k.count.plus(earlier))
 }
 
 func (h *heavy[K]) encode(e *encoder) {

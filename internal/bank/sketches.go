@@ -21,10 +21,10 @@ type sketches struct {
 func newSketches(l *Layout) *sketches {
 	hosts := func(which axisID) *axis {
 		return newAxis(which,
-			newCensus[point](l, pointBytes, shares{heavy: 46, cells: 46, distinct: 15, sample: 26}), l.share(62, nodeBytes))
+			newCensus[point](l, pointBytes, shares{heavy: 34, cells: 34, distinct: 15, sample: 26}), l.share(62, nodeBytes))
 	}
 	return &sketches{
-		flows:  newCensus[flowkey.Key](l, keyBytes, shares{heavy: 82, cells: 92, distinct: 15, sample: 62}),
+		flows:  newCensus[flowkey.Key](l, keyBytes, shares{heavy: 130, cells: 92, distinct: 15, sample: 62}),
 		linear: newLinear(l),
 		axes: [axisCount]*axis{
 			hosts(sourceAxis),
