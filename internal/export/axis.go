@@ -9,7 +9,7 @@ import (
 // The plot's place in a chart's viewBox.
 const (
 	plotLeft, plotRight = 76.0, 1090.0
-	plotTop, plotBottom = 10.0, 140.0
+	plotTop, plotBottom = 18.0, 148.0
 )
 
 // An axis maps time to x. It is linear, except that long gaps between reports are cut short.
@@ -25,10 +25,9 @@ type run struct {
 }
 
 func newAxis(t *timeline) *axis {
-	longGap := max(4*int64(len(t.steps)), 60) // in steps
 	a, seconds := new(axis), 0.0
 	for i, s := range t.steps {
-		if i == 0 || s.index-t.steps[i-1].index > longGap {
+		if i == 0 || t.gapBefore(i) > 0 {
 			a.runs = append(a.runs, run{start: t.start(s.index)})
 		}
 		a.runs[len(a.runs)-1].end = t.start(s.index + 1)
@@ -109,7 +108,7 @@ func (a *axis) ticks() (ticks []tick) {
 
 // ceiling returns a round number, at least v, whose half is round too.
 func ceiling(v float64) float64 {
-	if v <= 0 {
+	if v <= 2 {
 		return 2
 	}
 	unit := math.Pow10(int(math.Floor(math.Log10(v))))

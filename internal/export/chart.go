@@ -1,10 +1,12 @@
 package export
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
 	"flowwatch/internal/human"
+	"flowwatch/internal/report"
 )
 
 // A chart shows one figure over time, as a solid area with a paler one behind it.
@@ -78,7 +80,7 @@ func (h *htmlWriter) chart(c chart, d *digest, a *axis) {
 	top = ceiling(top)
 
 	h.markup(`<figure class="%s"><figcaption><b>%s</b> %s</figcaption>`, c.class, c.title, c.legend)
-	h.markup(`<div class="scroll"><svg viewBox="0 0 1100 164" role="img" aria-label="%s over time">`, c.title)
+	h.markup(`<div class="scroll"><svg viewBox="0 0 1100 172" role="img" aria-label="%s over time">`, c.title)
 	for i, r := range a.runs[1:] {
 		h.band("gap", a.x(a.runs[i].end), r.x, "no reports from "+span(a.runs[i].end, r.start))
 	}
@@ -97,9 +99,9 @@ func (h *htmlWriter) chart(c chart, d *digest, a *axis) {
 		h.band("hover", b.left, b.right, b.words)
 	}
 	for _, e := range d.episodes {
-		left := a.x(e.Since)
-		h.markup(`<rect class="alarm" x="%s" y="0" width="%s" height="5"><title>%s</title></rect>`,
-			coordinate(left), coordinate(max(a.x(e.until)-left, 2)), alertTitle(&e.Alert))
+		left, lane := a.x(e.Since), slices.Index([]report.AlertKind{report.Flood, report.Scan}, e.Kind)+1
+		h.markup(`<rect class="alarm %s" x="%s" y="%s" width="%s" height="4"><title>%s</title></rect>`,
+			string(e.Kind), coordinate(left), strconv.Itoa(10-5*lane), coordinate(max(a.x(e.until)-left, 2)), alertTitle(&e.Alert))
 	}
 	h.markup(`</svg></div></figure>`)
 }

@@ -70,8 +70,6 @@ func (d *digest) add(r *report.Report) {
 	for _, a := range r.Alerts {
 		d.addAlert(a, r.End)
 	}
-	// Replay skips empty intervals, so the time covered is the span less what was missed.
-	s.Covered = max(s.End.Sub(s.Start)-d.timeline.missed, 0)
 }
 
 func (d *digest) addInterfaces(interfaces []report.Interface) {

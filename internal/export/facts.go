@@ -76,7 +76,7 @@ func totalFacts(facts []fact, r *report.Report) []fact {
 	seconds := r.Seconds()
 	facts = append(facts,
 		fact{"Traffic", volume(r.Totals.Bytes, r.Totals.Packets, seconds)},
-		fact{"Packets", leftOut(r.Totals)})
+		fact{"Notes", leftOut(r.Totals)})
 	for _, i := range r.Interfaces {
 		facts = append(facts, fact{"Interface", interfaceText(i, seconds)})
 	}

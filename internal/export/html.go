@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"html"
 	"strings"
-	"time"
 
 	"flowwatch/internal/human"
 	"flowwatch/internal/report"
@@ -65,11 +64,13 @@ func drawPage(d *digest, summary *report.Report, source string) []byte {
 
 func (h *htmlWriter) body(d *digest, summary *report.Report) {
 	whole, shape := d.sum, d.busiest
+	whole.Covered = d.timeline.covered(whole.End.Sub(whole.Start))
 	if summary != nil {
 		shape = trimmed(summary)
+		shape.Covered = whole.Covered
 	}
 	h.markup(`<p>%s · %s of %s</p></header>`, span(whole.Start, whole.End), plural(d.reports, "interval"), duration(d.timeline.interval))
-	h.tiles(d, summary)
+	h.tiles(d, summary, whole.Seconds())
 	h.markup(`<h2>Over time</h2>`)
 	h.charts(d)
 	h.alerts(d)
@@ -100,7 +101,7 @@ func (h *htmlWriter) body(d *digest, summary *report.Report) {
 	}
 
 	h.markup(`<h2>Details</h2>`)
-	facts := totalFacts(nil, &d.sum)
+	facts := totalFacts(nil, &whole)
 	if summary == nil {
 		facts = append(facts, fact{"Busiest", span(shape.Start, shape.End) + ", which the lines below describe"})
 	}
@@ -109,8 +110,8 @@ func (h *htmlWriter) body(d *digest, summary *report.Report) {
 		confidence(whole.Confidence))
 }
 
-func (h *htmlWriter) tiles(d *digest, summary *report.Report) {
-	t, seconds, peak := d.sum.Totals, d.sum.Seconds(), d.timeline.peak()
+func (h *htmlWriter) tiles(d *digest, summary *report.Report, seconds float64) {
+	t, peak := d.sum.Totals, d.timeline.peak()
 	tile := func(class, name, value, detail string) {
 		h.markup(`<div class="%s"><span>%s</span><b>%s</b><span>%s</span></div>`, class, name, value, detail)
 	}
@@ -147,13 +148,13 @@ func (h *htmlWriter) alerts(d *digest) {
 	if len(d.episodes) == 0 {
 		return
 	}
-	h.markup(`<h2>Alerts</h2><p class="note">Red bars above the charts show when. The figures are from each alert's worst interval.</p>`)
+	h.markup(`<h2>Alerts</h2><p class="note">Bars of the same colour above the charts show when. The figures are from each alert's worst interval.</p>`)
 	for _, e := range d.episodes {
 		when := span(e.Since, e.until) + ", ended"
 		if !e.ended {
-			when = "since " + e.Since.UTC().Format(time.DateTime) + " UTC, still active in the last report"
+			when = span(e.Since, e.until) + ", with no end seen"
 		}
-		h.markup(`<section class="alert"><h3>%s <span>%s</span></h3>`, alertTitle(&e.Alert), when)
+		h.markup(`<section class="alert %s"><h3>%s <span>%s</span></h3>`, string(e.Kind), alertTitle(&e.Alert), when)
 		h.facts(alertFacts(&e.Alert))
 		h.markup(`</section>`)
 	}

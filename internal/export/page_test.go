@@ -140,10 +140,16 @@ func TestPageCutsGapsShort(t *testing.T) {
 		return r
 	}
 	page := render(t, HTML, at(0), at(1), at(-50*year), at(3*year))
-	wantText(t, page, "no reports from 2026-03-01 12:00:20 to 2029-02-28", ">1976-03-13 12:00:00<", "in each 10s")
+	wantText(t, page, "no reports from 2026-03-01 12:00:20 to 2029-02-28", ">1976-03-13 12:00:00<", "in each 10s", "1.20 kb/s, peak 1.20 kb/s")
 	if strings.Contains(page, "NaN") || strings.Contains(page, "Inf") {
 		t.Error("the page has a number that is none")
 	}
+}
+
+func TestSliverSetsNoPeak(t *testing.T) {
+	sliver := reporttest.Flows(0, 1)
+	sliver.Partial, sliver.Covered = true, time.Microsecond
+	wantText(t, render(t, HTML, sliver, reporttest.Flows(1, 1)), "peak 1.20 kb/s")
 }
 
 // Hosts drift on and off short lists, and there are more than a tally follows.

@@ -56,7 +56,7 @@ func (t *textWriter) report(r *report.Report) error {
 	t.lister.heavyPrefixes()
 	t.lister.fans()
 	t.endList()
-	if r.Changes != nil {
+	if changed || r.Changes != nil && r.Totals.IPPackets > 0 {
 		t.print("\n")
 		t.printFacts("", len("Interface"), []fact{{"Changes", changesText(r.Changes)}})
 		t.lister.changes(r.Changes.Flows)

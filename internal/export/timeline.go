@@ -39,8 +39,11 @@ func (t *timeline) add(r *report.Report) {
 	}
 	t.missed += max(length-r.Covered, 0)
 
-	// A few packets in a sliver of an interval would dwarf every other rate on the chart.
-	covered := max(r.Covered, length/10, 1)
+	// A few packets in a sliver of an interval would dwarf every other rate, so they are spread over all of it.
+	covered := r.Covered
+	if covered <= length/10 {
+		covered = max(length, 1)
+	}
 	s := step{
 		bytes: r.Totals.Bytes, packets: r.Totals.Packets, missed: max(length-covered, 0),
 		bitRate:    8 * float64(r.Totals.Bytes) / covered.Seconds(),
@@ -88,6 +91,28 @@ func (s *step) merge(o step) {
 // start returns when a step begins.
 func (t *timeline) start(index int64) time.Time {
 	return t.origin.Add(time.Duration(index) * t.width)
+}
+
+// gapBefore returns how long there were no reports before step i, or 0 if that was short enough
+// to be a lull in the traffic rather than a break between captures.
+func (t *timeline) gapBefore(i int) time.Duration {
+	if i == 0 {
+		return 0
+	}
+	empty := t.steps[i].index - t.steps[i-1].index - 1
+	if empty < max(4*int64(len(t.steps)), 60) {
+		return 0
+	}
+	return time.Duration(empty) * t.width
+}
+
+// covered returns the time that rates over a span are divided by. Replay skips empty intervals,
+// so that is the span less the breaks and what capture missed.
+func (t *timeline) covered(span time.Duration) time.Duration {
+	for i := range t.steps {
+		span -= t.gapBefore(i)
+	}
+	return max(span-t.missed, 0)
 }
 
 // peak returns all the steps merged into one.
