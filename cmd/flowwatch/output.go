@@ -4,6 +4,9 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -33,16 +36,15 @@ type outputs struct {
 	resolver    *names.Resolver
 	resolve     bool
 
-	written *export.Output  // nil if reports go only to the dashboard
-	server  *metrics.Server // nil unless listening
+	written atomic.Pointer[export.Output] // nil if reports go only to the dashboard; the server reads it too
+	server  *metrics.Server               // nil unless listening
 	hangups chan os.Signal
 }
 
 // begin checks the flags and does what may need privileges. Call end afterwards.
 func (f *outputFlags) begin(con *console) (o *outputs, err error) {
 	o = &outputs{con: con, path: f.Output, resolve: f.Resolve && !f.NoResolve}
-	toFile := f.Output != "" && f.Output != "-"
-	o.onDashboard = isTerminal(con.stdout) && !f.NoUI && (toFile || f.Format == "" && f.Output == "")
+	o.onDashboard = isTerminal(con.stdout) && !f.NoUI && (o.toFile() || f.Format == "" && f.Output == "")
 	o.format = export.FormatOf(f.Output)
 	if f.Format != "" {
 		if o.format, err = export.ParseFormat(f.Format); err != nil {
@@ -55,6 +57,9 @@ func (f *outputFlags) begin(con *console) (o *outputs, err error) {
 		}
 	}
 	if f.Listen != "" {
+		if _, err := metrics.ParseAddr(f.Listen); err != nil {
+			return nil, usagef("--listen: %w", err)
+		}
 		if o.server, err = metrics.Listen(f.Listen, o.lost); err != nil {
 			return nil, err
 		}
@@ -63,7 +68,13 @@ func (f *outputFlags) begin(con *console) (o *outputs, err error) {
 	return o, nil
 }
 
+func (o *outputs) toFile() bool { return o.path != "" && o.path != "-" }
+
 func (o *outputs) end() {
+	if o.hangups != nil {
+		signal.Stop(o.hangups)
+		close(o.hangups)
+	}
 	o.resolver.Close()
 	if o.server != nil {
 		o.server.Close()
@@ -71,14 +82,14 @@ func (o *outputs) end() {
 }
 
 func (o *outputs) lost() int64 {
-	if o.written == nil {
-		return 0
+	if written := o.written.Load(); written != nil {
+		return written.Lost()
 	}
-	return o.written.Lost()
+	return 0
 }
 
 // open opens the file, if there is one. It is called after privileges are dropped.
-func (o *outputs) open(from *origin) (err error) {
+func (o *outputs) open(from *origin) error {
 	if o.onDashboard && o.path == "" {
 		return nil
 	}
@@ -86,17 +97,25 @@ func (o *outputs) open(from *origin) (err error) {
 	if !from.live() && isTerminal(o.con.stdout) {
 		stdout = belowBar{o.con}
 	}
-	o.written, err = export.Open(export.Config{
+	written, err := export.Open(export.Config{
 		Path: o.path, Format: o.format, Stdout: stdout, Inputs: from.inputs, Live: from.live(), Source: from.name, Warn: o.con.warn,
 	})
-	if err != nil || o.path == "" || o.onDashboard {
-		return err // on the dashboard, a hangup means that the terminal has gone
+	if err != nil {
+		return err
 	}
+	o.written.Store(written)
+	if !o.toFile() {
+		return nil
+	}
+	if slices.Contains([]string{".gz", ".zst", ".xz", ".lz4", ".pcap", ".pcapng"}, filepath.Ext(o.path)) {
+		o.con.warn(o.path + " will hold plain " + string(o.format) + " reports, whatever its name says")
+	}
+	// If a hangup means that the dashboard's terminal has gone, the dashboard finds that out itself.
 	o.hangups = make(chan os.Signal, 1)
 	signal.Notify(o.hangups, syscall.SIGHUP)
 	go func() {
 		for range o.hangups {
-			o.written.Reopen()
+			written.Reopen()
 		}
 	}()
 	return nil
@@ -110,32 +129,29 @@ func (o *outputs) handle(c *closed) error {
 	if o.server != nil {
 		o.server.Update(c.report)
 	}
-	if o.written == nil {
-		return nil
+	if written := o.written.Load(); written != nil {
+		return written.Write(c.report)
 	}
-	return o.written.Write(c.report)
+	return nil
 }
 
 func (o *outputs) annotate(c *closed) {
 	o.labels.Annotate(c.report)
-	if o.resolve && o.written != nil {
+	if o.resolve && (o.written.Load() != nil || o.server != nil) {
 		o.resolver.Annotate(c.report, 500*time.Millisecond)
 	}
 }
 
 func (o *outputs) close(whole *closed) error {
-	if o.written == nil {
+	written := o.written.Load()
+	if written == nil {
 		return nil
-	}
-	if o.hangups != nil {
-		signal.Stop(o.hangups)
-		close(o.hangups)
 	}
 	if whole != nil && o.wantsWhole() {
 		o.annotate(whole)
-		o.written.Summary(whole.report)
+		written.Summary(whole.report)
 	}
-	return o.written.Close()
+	return written.Close()
 }
 
 // belowBar writes to a terminal that the progress bar may be on.
