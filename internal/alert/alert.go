@@ -89,7 +89,10 @@ func (d *Detector) hasRoom(kind report.AlertKind) bool {
 
 // start opens an incident.
 func (d *Detector) start(in *interval, s subject, r rule) {
-	i := &incident{subject: s, rule: r, state: report.Start, since: in.start, lastHot: in.start, lull: d.history.lullBefore(s, in)}
+	i := &incident{
+		subject: s, rule: r, state: report.Start,
+		since: in.start, lastHot: in.start, lasted: in.length, lull: d.history.lullBefore(s, in),
+	}
 	i.signals, _ = r.measure(in)
 	i.heat(in)
 	d.incidents = append(d.incidents, i)

@@ -81,7 +81,7 @@ func (d *Detector) startFloods(in *interval, suspects []*node) {
 		if n.rule == nil {
 			continue // already open
 		}
-		if fromFew(in, n.prefix, nil, d.allowed, n.rise()) || shapeOf(in, n.prefix).invited(in) {
+		if fromFew(in, n.prefix, nil, d.allowed, n.rise(), n.rate.Low-n.rule.rate.Limit) || shapeOf(in, n.prefix).invited(in) {
 			d.startFloods(in, n.parts)
 			continue
 		}

@@ -14,7 +14,7 @@ const (
 	jump = 4
 	// watchShare is the part of a rule's floor from which a target's level is kept, so that an
 	// attack that builds up over several intervals is compared with the time before it.
-	watchShare = 0.25
+	watchShare = 0.125
 	// maxLevels bounds the levels of one rule. Other targets are compared with the interval before.
 	maxLevels = 4096
 )

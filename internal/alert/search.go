@@ -97,7 +97,7 @@ func (s *search) visit(p netip.Prefix) (*node, []*node) {
 	switch {
 	case p.Bits() < shortest:
 		return nil, suspects
-	case largest != nil && largest.rate.Value >= rate.Value*15/16 && len(suspects) < 2:
+	case largest != nil && largest.rate.Value >= rate.Value*15/16 && len(suspects) == 0:
 		return largest, suspects // p is little more than that part, and needs no level of its own
 	}
 	n := s.follow(p, rate)
@@ -137,7 +137,7 @@ func (s *search) spread(n, largest *node, suspects []*node) bool {
 	for i, part := range suspects {
 		rest, known[i] = rest-(part.rate.High-part.level.value), part.prefix
 	}
-	return rest >= (1-mostly)*n.rise() && !fromFew(s.in, n.prefix, known, s.allowed, rest)
+	return rest >= (1-mostly)*n.rise() && !fromFew(s.in, n.prefix, known, s.allowed, rest, rest-n.level.limit(s.floor))
 }
 
 // sourcesJumped reports whether n's distinct sources have jumped, and if so gives it its rule.

@@ -32,9 +32,10 @@ const (
 func evident(c measure.Count) bool { return c.Value > 0 && c.Low >= c.Value/4 }
 
 // fromFew reports whether a few sources, with all traffic from or to allowed hosts, make up half of
-// a rise in a target's packet rate. It leaves out the known parts of the target.
-func fromFew(in *interval, target netip.Prefix, known, allowed networks, rise float64) bool {
-	var packets int64
+// a rise in a target's packet rate, and may be more than it can spare and still pass its limit.
+// It leaves out the known parts of the target.
+func fromFew(in *interval, target netip.Prefix, known, allowed networks, rise, spare float64) bool {
+	var packets, most int64
 	for _, g := range bank.Breakdown(in.now, fewSources, measure.Packets, func(k flowkey.Key) (netip.Addr, bool) {
 		src, dst := k.Src().Addr(), k.Dst().Addr()
 		if !target.Contains(dst) || known.contains(dst) {
@@ -45,11 +46,12 @@ func fromFew(in *interval, target netip.Prefix, known, allowed networks, rise fl
 		}
 		return src, true
 	}) {
+		most += g.Packets.High
 		if evident(g.Packets) || !g.Key.IsValid() {
 			packets += g.Packets.Value
 		}
 	}
-	return float64(packets)/in.seconds >= rise/2
+	return float64(packets)/in.seconds >= rise/2 && float64(most)/in.seconds > spare
 }
 
 // sampledSources returns how many of a target's sources the bank can name.
