@@ -142,15 +142,21 @@ func (s *search) spread(n, largest *node, suspects []*node) bool {
 
 // sourcesJumped reports whether n's distinct sources have jumped, and if so gives it its rule.
 func (s *search) sourcesJumped(n *node) bool {
+	// The limit needs no room above the level's range, as the rate's has: a fall in rate ends a flood by itself.
 	level := n.level.sources
-	if !n.prefix.IsSingleIP() {
-		level.high = level.value // a sampled prefix's range is too wide to go by
+	limit := max(floodSources, jump*level.value)
+	sure := float64(floodSources) // a sampled prefix's range is too wide to ask more of its low end
+	if n.prefix.IsSingleIP() {
+		limit = max(limit, level.high)
+		sure = limit
 	}
-	limit := level.signal(report.Sources, floodSources)
-	sources := sourcesOf(s.in, n.prefix, limit.Limit)
-	if sources.Low < limit.Limit && (n.prefix.IsSingleIP() || sources.Low < floodSources || sources.Value < limit.Limit) {
+	if sources := sourcesOf(s.in, n.prefix, limit); sources.Low < sure || sources.Value < limit {
 		return false
 	}
-	n.rule = &floodRule{n.prefix, n.level.signal(report.PacketRate, s.floor), limit}
+	n.rule = &floodRule{
+		target:  n.prefix,
+		rate:    n.level.signal(report.PacketRate, s.floor),
+		sources: report.Signal{Name: report.Sources, Baseline: level.value, Limit: limit},
+	}
 	return true
 }

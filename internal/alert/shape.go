@@ -68,6 +68,8 @@ func sampledSources(v *bank.View, target netip.Prefix) int {
 
 // A shape is how a host or prefix deals with the rest of the network.
 type shape struct {
+	// received and sent are what is new since the interval before, if that is most of it, so that a
+	// server's own traffic does not disguise an attack on it.
 	received, sent        measure.Traffic
 	sources, destinations measure.Count
 
@@ -88,6 +90,11 @@ func shapeOf(in *interval, p netip.Prefix) *shape {
 	if s.sent.Packets.High == 0 {
 		return s
 	}
+	received, sent := s.received.Minus(in.before.Prefix(bank.Destination, p)), s.sent.Minus(in.before.Prefix(bank.Source, p))
+	if 2*received.Plus(sent).Packets.Value > s.received.Plus(s.sent).Packets.Value {
+		s.received, s.sent = received, sent
+	}
+
 	type class struct{ fromLower, fromHigher, toSystem, icmp bool }
 	classes := groups(v, from(p).has, 0, measure.Packets, func(k flowkey.Key) class {
 		src, dst := k.Src().Port(), k.Dst().Port()
@@ -136,14 +143,14 @@ func (s *shape) asks() bool {
 func (s *shape) invited(in *interval) bool {
 	received, sent := float64(s.received.Packets.Value), float64(s.sent.Packets.Value)
 	switch {
-	case s.destinations.High < s.sources.Low/2:
+	case s.destinations.Value < s.sources.Low/2:
 		return false
 	case s.bare():
 		return s.asks() && sent >= mostly*received
 	case sent*(1-s.icmp) < received/packetsPerAck: // ICMP here is refusals
 		return false
 	}
-	return s.asks() || float64(s.sources.Low) < swarm*in.stretch()
+	return s.asks() || float64(s.sources.Value) < swarm*in.stretch()
 }
 
 // probes reports whether it tries its destinations, rather than answers them or trades data with them.

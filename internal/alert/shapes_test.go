@@ -132,3 +132,24 @@ func TestAlertsAreCapped(t *testing.T) {
 		t.Errorf("%d alerts, %d events and %d warnings", len(l.latest), len(l.events), warnings)
 	}
 }
+
+// TestBusyTargets floods targets whose own traffic carries data both ways, on a link that needs sketches.
+func TestBusyTargets(t *testing.T) {
+	w := world4
+	link := stream{rate: 60_000, src: w.internet, dst: hosts(1<<20, "100.64.0.0/10"), proto: traffic.TCP, dport: 443, size: 600}
+	serving := func(g group) stream {
+		return stream{rate: 4000, src: w.crowd(30), dst: g, proto: traffic.TCP, dport: 443, size: 80}.answered(1, 1500)
+	}
+	bots := changed(w.synFlood(w.victim).answered(1, 60), func(s *stream) { s.src.hosts = 1000 })
+	for title, attack := range map[string]stream{
+		"bots": bots, "reflection": w.reflection(w.victim), "reflected carpet": w.reflection(w.subnet),
+		"carpet of large packets": changed(w.reflection(w.subnet), func(s *stream) { s.src = w.internet }),
+	} {
+		t.Run(title, func(t *testing.T) {
+			l := newLab(t, 4<<20, builtIn(time.Second))
+			l.run(1, link, serving(attack.dst))
+			l.run(1, link, serving(attack.dst), attack.at(20_000))
+			l.want("1 start flood " + attack.dst.String())
+		})
+	}
+}

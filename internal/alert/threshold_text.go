@@ -43,7 +43,7 @@ func (t *Threshold) UnmarshalText(text []byte) error {
 		prefix, err = single(addr.WithZone("")), nil
 	}
 	if err != nil {
-		return fmt.Errorf("%q is not an address or a network such as 192.0.2.0/24, which may follow to:, from: and each:", target)
+		return fmt.Errorf("%q is not an address or a network such as 192.0.2.0/24 (to:, from: and each: may come before it)", target)
 	}
 	parsed.Prefix = prefix.Masked()
 

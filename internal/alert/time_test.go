@@ -194,8 +194,9 @@ func BenchmarkObserve(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			l := newLab(b, 16<<20, builtIn(10*time.Second))
 			l.replay(c.trace)
-			for b.Loop() { // the view keeps what it has sorted, as it does after the report
-				l.before.Start, l.before.End = l.before.End, l.before.End
+			// The last interval follows itself. Its view keeps what it has sorted, as it does after a report.
+			l.before.Start = l.before.End
+			for b.Loop() {
 				l.detector.Observe(l.view, l.view)
 			}
 		})
