@@ -10,34 +10,71 @@ import (
 	"flowwatch/internal/report"
 )
 
-// paintBanner takes a line for each active alert off the top of b, up to most.
-func (m *model) paintBanner(b *box, f *frame, most int) {
-	alerts := slices.DeleteFunc(slices.Clone(f.Alerts), func(a report.Alert) bool { return !active(a) })
-	ink := alarm
+// raging reports whether an alert's traffic is there now. An alert outlasts its traffic by a
+// while, so as not to flap.
+func raging(a report.Alert) bool {
+	high := func(s report.Signal) bool { return s.Value.Value >= s.Limit/2 }
+	return a.State != report.End && (len(a.Signals) == 0 || slices.ContainsFunc(a.Signals, high))
+}
+
+// A shownAlert is an alert with the figures that tell most: the present ones while it rages, and
+// then those of its height.
+type shownAlert struct {
+	report.Alert
+	ink   ink    // of its banner; plain if it gets none
+	state string // in words
+}
+
+// alerts returns the alerts up to the shown interval: raging, then calm, then ended, the latest first.
+func (m *model) alerts() []shownAlert {
+	var hot, calm, ended []shownAlert
+	f, log, endedInk := m.ranking.shown(), m.past.alerts, plain
 	if m.summary {
-		alerts, ink = nil, notice
-		for _, past := range m.live.alerts {
-			alerts = append(alerts, past.Alert)
+		log, endedInk = m.live.alerts, notice
+	}
+	for _, a := range f.Alerts {
+		if m.summary || a.State == report.End {
+			continue
+		} else if raging(a) {
+			hot = append(hot, shownAlert{a, alarm, "active for " + duration(f.End.Sub(a.Since))})
+			continue
+		}
+		if i := slices.IndexFunc(log, func(p pastAlert) bool { return sameAlert(p.Alert, a) }); i >= 0 {
+			a = log[i].Alert
+		}
+		calm = append(calm, shownAlert{a, notice, "is calm now"})
+	}
+	for _, a := range slices.Backward(log) {
+		if m.summary || a.last < f.seq {
+			ended = append(ended, shownAlert{a.Alert, endedInk, "lasted " + duration(a.until.Sub(a.Since))})
 		}
 	}
+	return slices.Concat(hot, calm, ended)
+}
+
+// paintBanner takes a line for each open alert off the top of b, up to most.
+func (m *model) paintBanner(b *box, most int) {
+	alerts := slices.DeleteFunc(m.alerts(), func(a shownAlert) bool { return a.ink == plain })
 	for i, a := range alerts[:min(len(alerts), most)] {
-		bar := b.cutTop(1)
+		bar, ink := b.cutTop(1), a.ink
 		bar.fill(" ", ink)
 		m.buttons = append(m.buttons, button{bar, func() { m.openView(alertsView) }})
 		right := ""
 		if more := len(alerts) - most; i == most-1 && more > 0 {
 			right = fmt.Sprintf("+%d more", more)
+		} else if i == 0 && bar.w >= 72 && m.place().view != alertsView {
+			right = "9 explains"
 		}
 		// Say as much as fits, a whole clause at a time.
-		text := " " + m.alertTitle(a)
-		for _, clause := range m.alertClauses(a) {
+		text := " " + m.alertTitle(a.Alert)
+		if ink != alarm {
+			text += " " + a.state
+		}
+		for _, clause := range alertClauses(a) {
 			if width(text+clause+right)+2 > bar.w {
 				break
 			}
 			text += clause
-		}
-		if withHint := strings.TrimSpace(right + "  9 explains"); i == 0 && width(text+withHint)+3 <= bar.w {
-			right = withHint
 		}
 		if bar.w < 40 {
 			right = ""
@@ -55,12 +92,14 @@ func (m *model) alertTitle(a report.Alert) string {
 	return strings.ToUpper(string(a.Kind)) + word + m.prefixText(a.Target)
 }
 
-func (m *model) alertClauses(a report.Alert) []string {
+func alertClauses(a shownAlert) []string {
 	var clauses []string
 	for i, s := range a.Signals {
 		clause := ", " + signalText(s.Name, s.Value.Value)
-		if i == 0 {
+		if i == 0 && a.ink == alarm {
 			clause = ":" + clause[1:]
+		} else if i == 0 {
+			clause = "; peak" + clause[1:]
 		}
 		clauses = append(clauses, clause)
 	}
@@ -81,23 +120,10 @@ func signalText(name report.SignalName, v float64) string {
 	return human.Number(v) + " " + strings.ReplaceAll(string(name), "_", " ")
 }
 
-// paintAlerts explains the shown interval's active alerts, then those that have ended.
 func (m *model) paintAlerts(b box) {
-	f, p := m.ranking.shown(), &page{w: b.w}
-	log := m.past.alerts
-	if m.summary {
-		log = m.live.alerts
-	} else {
-		for _, a := range f.Alerts {
-			if active(a) {
-				m.explain(p, a, line{{m.alertTitle(a), bad}}.and("active for "+duration(f.End.Sub(a.Since)), plain))
-			}
-		}
-	}
-	for _, a := range slices.Backward(log) {
-		if m.summary || a.last < f.seq {
-			m.explain(p, a.Alert, line{{m.alertTitle(a.Alert), strong}}.and("lasted "+duration(a.until.Sub(a.Since))+"; shown at its height", faint))
-		}
+	p := &page{w: b.w}
+	for _, a := range m.alerts() {
+		m.explain(p, a)
 	}
 	if len(p.lines) == 0 {
 		p.section(line{{"No alerts", heading}})
@@ -106,13 +132,17 @@ func (m *model) paintAlerts(b box) {
 	m.paintPage(b, p)
 }
 
-func (m *model) explain(p *page, a report.Alert, title line) {
-	if title.width() <= p.w {
+func (m *model) explain(p *page, a shownAlert) {
+	ink, measured := strong, "At its peak"
+	if a.ink == alarm {
+		ink, measured = bad, "Now"
+	}
+	if title := (line{{m.alertTitle(a.Alert), ink}}).and(a.state, plain); title.width() <= p.w {
 		p.section(title)
 	} else {
-		p.section(line{{strings.ToUpper(string(a.Kind)), title[0].ink}})
+		p.section(line{{strings.ToUpper(string(a.Kind)), ink}})
 		p.field("Target", m.prefixText(a.Target), strong)
-		p.field("State", strings.TrimSpace(title[1].text), plain)
+		p.field("State", a.state, plain)
 	}
 	p.field("Since", fullTime(a.Since), plain)
 	p.field("Rule", a.Rule, plain)
@@ -121,11 +151,11 @@ func (m *model) explain(p *page, a report.Alert, title line) {
 		if a.Kind != report.Threshold {
 			text += ", usually " + human.Number(s.Baseline)
 		}
-		p.field(firstOnly(i, "Measured"), text+", limit "+human.Number(s.Limit), strong)
+		p.field(firstOnly(i, measured), text+", limit "+human.Number(s.Limit), strong)
 	}
 	part := func(name string, t measure.Traffic) string {
-		return strings.TrimSpace(fmt.Sprintf("%s %s %s %s", pad(name, 24), padLeft(plural(t.Packets.Value, "packet"), 13),
-			padLeft(volume(float64(t.Bytes.Value), measure.Bytes), 8), m.look.margin(t.Packets.Real())))
+		return strings.TrimSpace(fmt.Sprintf("%s %13s %s %8s %s", pad(name, 22), plural(t.Packets.Value, "packet"), pad(m.look.margin(t.Packets.Real()), 6),
+			volume(float64(t.Bytes.Value), measure.Bytes), m.look.margin(t.Bytes.Real())))
 	}
 	for i, s := range a.Services {
 		text, name := serviceText(s.Proto, s.Port)

@@ -26,7 +26,7 @@ func changeMark(c report.Change) line {
 
 // changeLayout shows differences as amounts. As rates they would mislead where one of the two
 // intervals was covered only in part.
-func (m *model) changeLayout(rows []row) layout {
+func (m *model) changeLayout(t *table) layout {
 	difference := func(unit measure.Unit, rank int, headingInk, ink ink) column {
 		return column{span{unit.String(), headingInk}, 9, rank, func(r row) span {
 			if r.change.change == "" {
@@ -37,11 +37,11 @@ func (m *model) changeLayout(rows []row) layout {
 	}
 	size := func(r row) float64 { return math.Abs(float64(r.change.In(m.unit).Value)) }
 	largest := 1.0
-	for _, r := range rows {
+	for _, r := range t.rows {
 		largest = max(largest, size(r))
 	}
 	columns := []column{difference(m.unit, sortedRank, strong, strong)}
-	columns = append(columns, m.marginColumn(rows, marginRank, func(r row) measure.Real { return r.change.In(m.unit).Real() })...)
+	columns = append(columns, m.marginColumn(t, marginRank, func(r row) measure.Real { return r.change.In(m.unit).Real() })...)
 	return layout{
 		columns: append(columns, difference(1-m.unit, otherRank, faint, plain)),
 		bar: func(r row) (float64, ink) {

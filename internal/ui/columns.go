@@ -24,6 +24,7 @@ const (
 	otherRank       // one for each window
 	shareRank       = otherRank + numWindows
 	otherMarginRank = shareRank + 1
+	numRanks        = otherMarginRank + numWindows
 )
 
 // A layout is the right-hand part of a table: its columns, then a bar.
@@ -91,9 +92,9 @@ func (m *model) layOut(spec tableSpec, t *table, w int) layout {
 
 	var l layout
 	if spec.list == changes {
-		l = m.changeLayout(t.rows)
+		l = m.changeLayout(t)
 	} else {
-		l = m.rateLayout(spec, t.rows, w-names)
+		l = m.rateLayout(spec, t, w-names)
 	}
 	if spec.brief && w >= 32 {
 		l.barW = minBarWidth
@@ -111,9 +112,14 @@ func (m *model) layOut(spec tableSpec, t *table, w int) layout {
 	return l
 }
 
-// marginColumn returns a column of ±, or none if every row is exact.
-func (m *model) marginColumn(rows []row, rank int, estimate func(row) measure.Real) []column {
-	if !slices.ContainsFunc(rows, func(r row) bool { return !estimate(r).Exact() }) {
+// marginColumn returns a column of ±, or none. So as not to flicker, it comes with the first
+// estimate in sight, and goes only when the whole list is exact.
+func (m *model) marginColumn(t *table, rank int, estimate func(row) measure.Real) []column {
+	rows := t.visible()
+	if t.margins[rank] {
+		rows = t.rows
+	}
+	if t.margins[rank] = slices.ContainsFunc(rows, func(r row) bool { return !estimate(r).Exact() }); !t.margins[rank] {
 		return nil
 	}
 	w := 1 + width(m.look.margin(measure.Real{Value: 100, High: 101}))
@@ -161,7 +167,7 @@ func (m *model) figureColumns(l list, room int) (figures []figure, sorted int) {
 }
 
 // rateLayout has a column for each figure, and the row's share of the one that it is sorted by.
-func (m *model) rateLayout(spec tableSpec, rows []row, room int) (l layout) {
+func (m *model) rateLayout(spec tableSpec, t *table, room int) (l layout) {
 	figures, sorted := m.figureColumns(spec.list, room)
 	for i, f := range figures {
 		c := column{heading: span{f.name, faint}, w: f.w, rank: otherRank + i}
@@ -176,7 +182,7 @@ func (m *model) rateLayout(spec tableSpec, rows []row, room int) (l layout) {
 			return span{r.sums[f.window].text(f.number), ink}
 		}
 		l.columns = append(l.columns, c)
-		l.columns = append(l.columns, m.marginColumn(rows, rank, func(r row) measure.Real { return r.sums[f.window].estimate() })...)
+		l.columns = append(l.columns, m.marginColumn(t, rank, func(r row) measure.Real { return r.sums[f.window].estimate() })...)
 	}
 
 	order := m.ranking.order
@@ -184,7 +190,7 @@ func (m *model) rateLayout(spec tableSpec, rows []row, room int) (l layout) {
 	share := func(r row) float64 { return r.sums[order].Value / max(whole, 1) }
 	if spec.list.ofPeers() {
 		whole = 0
-		for _, r := range rows {
+		for _, r := range t.rows {
 			whole = max(whole, r.sums[order].Value)
 		}
 		l.bar = func(r row) (float64, ink) { return share(r), second }

@@ -24,7 +24,7 @@ func (m *model) paintHeader(b *box) {
 		for _, l := range lines[:min(len(lines), clamp(h/4, 1, 5))] {
 			b.cutTop(1).write(clamp(b.w-l.width(), 0, 1), 0, l)
 		}
-		m.paintBanner(b, f, clamp(h/12, 1, 4))
+		m.paintBanner(b, clamp(h/12, 1, 4))
 	}
 	if h >= 8 {
 		m.paintTabs(b.cutTop(1))

@@ -57,7 +57,7 @@ type timeline struct {
 type pastAlert struct {
 	report.Alert
 	last  int64     // the last frame that it was active in
-	until time.Time // the end of that frame
+	until time.Time // when it last raged
 }
 
 // A record is all that the dashboard has been told.
@@ -124,17 +124,19 @@ func logAlerts(log []pastAlert, f *frame) []pastAlert {
 		}
 		i := slices.IndexFunc(log, func(p pastAlert) bool { return sameAlert(p.Alert, a) })
 		if i < 0 {
-			i, log = len(log), append(log, pastAlert{Alert: a})
+			i, log = len(log), append(log, pastAlert{Alert: a, until: f.End})
 		} else if strength(a) > strength(log[i].Alert) {
 			log[i].Alert = a
 		}
-		log[i].last, log[i].until = f.seq, f.End
+		if log[i].last = f.seq; raging(a) {
+			log[i].until = f.End
+		}
 	}
 	return slices.Clone(newest(log, maxAlerts))
 }
 
 func sameAlert(a, b report.Alert) bool {
-	return a.Kind == b.Kind && a.Target == b.Target && a.Since.Equal(b.Since) && a.Rule == b.Rule
+	return a.Kind == b.Kind && a.Target == b.Target && a.Since.Equal(b.Since)
 }
 
 func strength(a report.Alert) float64 {

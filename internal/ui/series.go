@@ -3,8 +3,6 @@ package ui
 import (
 	"slices"
 	"time"
-
-	"flowwatch/internal/report"
 )
 
 // A metric is a figure that is graphed over time.
@@ -36,10 +34,8 @@ type stamp struct {
 }
 
 func (f *frame) stamp() stamp {
-	return stamp{f.seq, f.Start, f.End, slices.ContainsFunc(f.Alerts, active), f.Covered < f.length()/2}
+	return stamp{f.seq, f.Start, f.End, slices.ContainsFunc(f.Alerts, raging), f.Covered < f.length()/2}
 }
-
-func active(a report.Alert) bool { return a.State != report.End }
 
 func newPoint(f *frame) point {
 	p := point{stamp: f.stamp()}

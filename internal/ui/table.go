@@ -14,6 +14,7 @@ type pane struct {
 	top      int
 	// The widest that each name has been, without its note and with it, so that columns hold still.
 	bare, full [maxNames]int
+	margins    [numRanks]bool // the columns of ± that are shown, by rank
 }
 
 // A table is a list as it was last painted.
@@ -24,6 +25,8 @@ type table struct {
 	cursor int // the selected row, or -1
 	body   box
 }
+
+func (t *table) visible() []row { return t.rows[t.top:min(len(t.rows), t.top+t.body.h)] }
 
 func (t *table) choose(i int) {
 	if len(t.rows) > 0 {
@@ -72,7 +75,7 @@ func (m *model) paintTable(b box, spec tableSpec) {
 	head := b.cutTop(min(1, b.h-1))
 	t := m.newTable(spec, b)
 	m.tables = append(m.tables, t)
-	visible := t.rows[t.top:min(len(t.rows), t.top+b.h)]
+	visible := t.visible()
 
 	names := make([][]name, len(visible))
 	for y, r := range visible {

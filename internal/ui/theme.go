@@ -61,7 +61,7 @@ func newTheme(colors int, unicode bool) *theme {
 	t.styles[second] = base.Foreground(pick(98, 5))
 	t.styles[good] = base.Foreground(pick(29, 2))
 	t.styles[caution] = base.Foreground(pick(166, 3))
-	t.styles[bad] = bold.Foreground(pick(196, 1))
+	t.styles[bad] = bold.Foreground(pick(167, 1))
 	t.styles[badge] = bold.Foreground(white).Background(pick(25, 4))
 	t.styles[notice] = base.Foreground(black).Background(pick(214, 3))
 	t.styles[alarm] = bold.Foreground(white).Background(pick(160, 1))

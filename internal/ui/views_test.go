@@ -60,11 +60,15 @@ func TestAlertsAreExplainedAndRemembered(t *testing.T) {
 	}
 	s.mouse(tcell.Button1, "FLOOD").shows("active for 3s", "Rule packets and sources far above", "60.0 kp/s, usually 700, limit 7.00k",
 		"5.00k sources ±2.0%", "udp/123 * 80.0k packets", "100.64.0.0/10 60.0k packets", "Filter dst host 10.0.0.2 and udp port 123")
-	s.Push(office(4).with(func(r *report.Report) { r.Alerts = []report.Alert{floodAlert(report.End, 700)} }))
-	s.play(office, 5, 7).shows("FLOOD on 10.0.0.2 lasted 3s", "80.0 kp/s, usually 700").press("1").lacks("FLOOD")
+	calm := floodAlert(report.Ongoing, 700)
+	calm.Rule, calm.Signals = calm.Rule+"; calm for 1s", calm.Signals[:1]
+	s.Push(office(4).with(func(r *report.Report) { r.Alerts = []report.Alert{calm} }))
+	s.shows("FLOOD on 10.0.0.2 is calm now; peak 80.0 kp/s").lacks("lasted")
+	s.Push(office(5).with(func(r *report.Report) { r.Alerts = []report.Alert{floodAlert(report.End, 700)} }))
+	s.play(office, 6, 7).shows("FLOOD on 10.0.0.2 lasted 3s", "80.0 kp/s, usually 700").press("1").lacks("FLOOD")
 	s.press("9[[[[[[").shows("No alerts")
 	s.Finish(office(0))
-	s.press("a1").shows("SUMMARY", "FLOOD on 10.0.0.2: 80.0 kp/s")
+	s.press("a1").shows("SUMMARY", "FLOOD on 10.0.0.2 lasted 3s; peak 80.0 kp/s")
 }
 
 func TestOpenedRow(t *testing.T) {

@@ -28,7 +28,7 @@ import (
 )
 
 const (
-	columns, lines = 120, 36
+	columns, lines = 120, 38
 	// shown is how many of the demo's seconds have passed: the backup and the scan are in the
 	// graphs, and the flood is under way.
 	shown = 49
