@@ -77,7 +77,7 @@ func (m *model) paintBanner(b *box, most int) {
 			text += clause
 		}
 		if bar.w < 40 {
-			right = ""
+			right, text = "", firstFit(bar.w, text, strings.ToUpper(string(a.Kind))+" "+m.prefixText(a.Target))
 		}
 		bar.put(0, 0, cutEnd(text, bar.w-width(right)-min(2, len(right))), ink)
 		bar.putRight(bar.w-1, 0, right, ink)

@@ -66,10 +66,7 @@ func (l layout) paintRow(b box, r row) {
 	b.part(x+1, 0, b.w, 1).bar(l.bar(r))
 }
 
-const (
-	minBarWidth = 6
-	maxBarWidth = 41
-)
+const minBarWidth = 6
 
 // layOut chooses the columns that fit in w cells beside the names.
 func (m *model) layOut(spec tableSpec, t *table, w int) layout {
@@ -107,7 +104,10 @@ func (m *model) layOut(spec tableSpec, t *table, w int) layout {
 		l.columns = slices.DeleteFunc(l.columns, func(c column) bool { return c.rank == last.rank })
 	}
 	if spare := w - names - l.width() + l.barW; spare >= minBarWidth {
-		l.barW = clamp(spare/2, minBarWidth, maxBarWidth)
+		// The bar takes all that names and title do not want, so that figures stay near their names.
+		// Steps of 8 keep the columns from creeping.
+		wanted := max(names, t.full[0]+t.full[1]+t.full[2]+changeMarkWidth+maxNames, spec.title.width()+len(" 1-99 of 300"))
+		l.barW = max(clamp(spare/2, minBarWidth, 4*minBarWidth), spare+names-(wanted+7)/8*8)
 	}
 	return l
 }

@@ -112,7 +112,10 @@ func (d *Dashboard) Run(ctx context.Context) error {
 	events, stop := make(chan tcell.Event, 64), make(chan struct{})
 	defer close(stop)
 	go screen.ChannelEvents(events, stop)
-	return d.loop(newModel(d.opts, &d.history, screen, look), events)
+	if err := d.loop(newModel(d.opts, &d.history, screen, look), events); !d.terminal.isClosed() {
+		return err
+	}
+	return nil // closing a stalled terminal fails its reads, which is no news
 }
 
 const (

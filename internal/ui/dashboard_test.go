@@ -2,7 +2,6 @@ package ui
 
 import (
 	"context"
-	"errors"
 	"io"
 	"os"
 	"strings"
@@ -162,12 +161,19 @@ func (t *stalledTty) Write(b []byte) (int, error) {
 	return 0, os.ErrClosed
 }
 
-func (t *stalledTty) Read([]byte) (int, error) { <-t.drained; return 0, errors.New("drained") }
-func (t *stalledTty) Drain() error             { t.drainOne.Do(func() { close(t.drained) }); return nil }
-func (t *stalledTty) Close() error             { t.closeOne.Do(func() { close(t.closed) }); return nil }
-func (t *stalledTty) Start() error             { return nil }
-func (t *stalledTty) Stop() error              { t.stopped.Store(true); return nil }
-func (t *stalledTty) NotifyResize(func())      {}
+func (t *stalledTty) Read([]byte) (int, error) {
+	select {
+	case <-t.drained:
+	case <-t.closed:
+	}
+	return 0, os.ErrClosed
+}
+
+func (t *stalledTty) Drain() error        { t.drainOne.Do(func() { close(t.drained) }); return nil }
+func (t *stalledTty) Close() error        { t.closeOne.Do(func() { close(t.closed) }); return nil }
+func (t *stalledTty) Start() error        { return nil }
+func (t *stalledTty) Stop() error         { t.stopped.Store(true); return nil }
+func (t *stalledTty) NotifyResize(func()) {}
 func (t *stalledTty) WindowSize() (tcell.WindowSize, error) {
 	return tcell.WindowSize{Width: 80, Height: 24}, nil
 }

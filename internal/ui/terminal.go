@@ -83,6 +83,12 @@ func namesUTF8(s string) bool {
 	return strings.Contains(strings.ReplaceAll(strings.ToLower(s), "-", ""), "utf8")
 }
 
+func (t *terminal) isClosed() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.closed
+}
+
 // close restores the terminal. It returns in bounded time even if the terminal takes no output.
 func (t *terminal) close() {
 	t.mu.Lock()
