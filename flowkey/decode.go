@@ -47,7 +47,8 @@ type Decoder struct {
 	Decap bool
 }
 
-// Decode overwrites p with what f holds. It accepts any bytes, and does not allocate.
+// Decode overwrites p with what f holds. It accepts any bytes, and allocates only for the
+// pflog and FDDI link types.
 func (d Decoder) Decode(f *capture.Frame, p *Packet) Status {
 	// Nearly all traffic is a bare IP header and ports, raw or in Ethernet with at most one tag.
 	// Reading that here is several times faster than the walk, which gives the same answer.

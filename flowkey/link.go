@@ -66,6 +66,8 @@ func (w *walker) linkType(link capture.LinkType, b []byte) Status {
 		return w.radiotap(b)
 	case linkPPI:
 		return w.ppi(b)
+	case layers.LinkTypePFLog, layers.LinkTypeFDDI:
+		return w.general(layers.LinkType(link), b)
 	}
 	return Undecoded
 }

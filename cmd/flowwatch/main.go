@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"flowwatch/internal/export"
@@ -30,11 +29,7 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func run(args []string) int {
-	// Nearly all of the heap is banks, which hold no pointers. Collecting it often is cheap, and
-	// stops garbage from growing to the size of the budget.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25)
-	}
+	limitOverhead()
 	// With SIGPIPE ignored a closed pipe is an error from Write, and what is open gets closed.
 	signal.Ignore(syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

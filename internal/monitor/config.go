@@ -37,6 +37,12 @@ type Config struct {
 	Warn func(string)
 }
 
+func (c *Config) warn(text string) {
+	if c.Warn != nil {
+		c.Warn(text)
+	}
+}
+
 // selects reports whether a frame counts, and sets its direction if Local decides that.
 func (c *Config) selects(f *capture.Frame, p *flowkey.Packet, s flowkey.Status) bool {
 	if c.Filter != nil && !c.Filter.Match(f, p, s) || c.Program != nil && !c.Program.Match(f) {

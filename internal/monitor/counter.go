@@ -23,6 +23,7 @@ type counter struct {
 	closing func(*bank.Bank)
 	// keepEmpty reports intervals in which nothing counted.
 	keepEmpty bool
+	warned    bool // of the filter's warning
 }
 
 func newCounter(cfg Config, banks *Banks) *counter {
@@ -95,6 +96,10 @@ func (c *counter) openBank() {
 }
 
 func (c *counter) closeBank(start, end, from, to int64) {
+	if c.Filter != nil && !c.warned && c.Filter.Warning() != "" {
+		c.warn(c.Filter.Warning())
+		c.warned = true
+	}
 	b := c.bank
 	if b.Totals.Packets == 0 && !c.keepEmpty {
 		return // it is still empty, and serves for the next interval

@@ -151,9 +151,7 @@ func (f *Files) replay(ctx context.Context, in input, c *counter) error {
 	case errors.Is(err, errDeadline):
 		return err
 	case errors.Is(err, io.ErrUnexpectedEOF) && reader != nil:
-		if c.Warn != nil {
-			c.Warn(fmt.Sprintf("%s: %v; the whole packets before that are counted", in.name, err))
-		}
+		c.warn(fmt.Sprintf("%s: %v; the whole packets before that are counted", in.name, err))
 		return nil
 	case errors.Is(err, io.EOF) && reader != nil:
 		return nil

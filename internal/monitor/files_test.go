@@ -165,6 +165,18 @@ func TestSelection(t *testing.T) {
 	}
 }
 
+func TestAFilterThatCannotSeeWarnsOnce(t *testing.T) {
+	ether, err := filter.Compile("ether host 2:0:0:0:0:1")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var warnings []string
+	cfg := Config{Interval: time.Second, Filter: ether, Warn: func(w string) { warnings = append(warnings, w) }}
+	if metas, _ := collect(t, inMemory(pcapOf(t, framesAt(1, 2, 3)...)).Replay(cfg)); len(metas) != 0 || len(warnings) != 1 {
+		t.Errorf("got %s and %q", outline(metas), warnings)
+	}
+}
+
 func TestACutFileWarnsAndDamageFailsAndNeitherLosesACount(t *testing.T) {
 	whole := pcapOf(t, framesAt(1, 2, 3)...)
 	damaged := bytes.Clone(whole)
