@@ -44,6 +44,7 @@ func dispatch(ctx context.Context, con *console, args []string) error {
 	if _, err := parser.Parse(args); err != nil {
 		return usageError{err}
 	}
+	limitOverhead()
 	return flags.run(ctx, con)
 }
 

@@ -38,7 +38,7 @@ func TestEveryRouteToABankAgrees(t *testing.T) {
 			if !d.Exact() || d.Count.Value != 0 || sum.Totals != whole.Totals || sum.sizes != whole.sizes ||
 				!reflect.DeepEqual(sum.sketches.linear, whole.sketches.linear) ||
 				got.DistinctFlows() != want.DistinctFlows() || got.DistinctHosts(Source) != want.DistinctHosts(Source) ||
-				!reflect.DeepEqual(got.peerView(Source), want.peerView(Source)) {
+				!reflect.DeepEqual(got.pairView(), want.pairView()) {
 				t.Errorf("%s: the merged bank differs from one pass", name)
 			}
 		}

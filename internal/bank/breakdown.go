@@ -2,6 +2,7 @@ package bank
 
 import (
 	"math"
+	"slices"
 
 	"flowwatch/flowkey"
 	"flowwatch/internal/measure"
@@ -55,13 +56,13 @@ func Breakdown[K comparable](v *View, n int, by measure.Unit, groupOf func(flowk
 		}
 	}
 
-	value := func(g *sums) float64 {
+	value := func(g sums) float64 {
 		if by == measure.Packets {
 			return float64(g.sure.packets) + g.packets
 		}
 		return float64(g.sure.bytes) + g.bytes
 	}
-	groups = best(groups, n, func(a, b *sums) int {
+	groups = best(slices.Values(groups), n, func(a, b sums) int {
 		if d := value(b) - value(a); d != 0 {
 			return int(math.Copysign(1, d))
 		}

@@ -1,6 +1,7 @@
 package bank
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -15,7 +16,7 @@ type Difference struct {
 	L2    measure.Real
 
 	before, after *View
-	rows          []FlowRow
+	rows          iter.Seq[FlowRow]
 	complete      bool // rows are all the changed flows, with exact differences
 }
 
@@ -36,7 +37,7 @@ func Compare(before, after *View) (*Difference, error) {
 	}
 	d := &Difference{before: before, after: after}
 	if before.sketches == nil && after.sketches == nil {
-		d.setComplete(d.heldChanges())
+		d.setComplete(d.heldChanges)
 		return d, nil
 	}
 	delta := newLinear(l)
@@ -51,7 +52,7 @@ func Compare(before, after *View) (*Difference, error) {
 	for i, f := range flows {
 		rows[i] = FlowRow{f.key, f.exactly()}
 	}
-	d.setComplete(rows)
+	d.setComplete(slices.Values(rows))
 	return d, nil
 }
 
@@ -67,41 +68,40 @@ func (v *View) addTo(sum *linear, sign int64) {
 	}
 }
 
-// heldChanges returns the flows that either bank can name and that have changed for certain.
-func (d *Difference) heldChanges() []FlowRow {
-	var rows []FlowRow
-	add := func(r FlowRow) {
-		if magnitudes(r.Bytes).Low > 0 || magnitudes(r.Packets).Low > 0 {
-			rows = append(rows, r)
+// heldChanges yields the flows that either bank can name and that have changed for certain.
+func (d *Difference) heldChanges(yield func(FlowRow) bool) {
+	more := func(r FlowRow) bool {
+		return magnitudes(r.Bytes).Low == 0 && magnitudes(r.Packets).Low == 0 || yield(r)
+	}
+	for r := range d.after.heldFlows {
+		if !more(FlowRow{r.Key, r.Minus(d.before.Flow(r.Key))}) {
+			return
 		}
 	}
-	for _, r := range d.after.heldFlows() {
-		add(FlowRow{r.Key, r.Minus(d.before.Flow(r.Key))})
-	}
-	for _, r := range d.before.heldFlows() {
-		if now := d.after.Flow(r.Key); now.Packets.Low == 0 { // or else it was added above
-			add(FlowRow{r.Key, now.Minus(r.Traffic)})
+	for r := range d.before.heldFlows {
+		// A flow that the later bank has counted was given above.
+		if now := d.after.Flow(r.Key); now.Packets.Low == 0 && !more(FlowRow{r.Key, now.Minus(r.Traffic)}) {
+			return
 		}
 	}
-	return rows
 }
 
-func (d *Difference) setComplete(rows []FlowRow) {
-	sizes := make([]float64, len(rows))
+func (d *Difference) setComplete(rows iter.Seq[FlowRow]) {
+	var sizes []float64
 	var l1 int64
-	for i, r := range rows {
-		l1 += max(r.Bytes.Value, -r.Bytes.Value)
-		sizes[i] = math.Abs(float64(r.Bytes.Value))
+	for r := range rows {
+		size := max(r.Bytes.Value, -r.Bytes.Value)
+		l1, sizes = l1+size, append(sizes, float64(size))
 	}
 	d.rows, d.complete = rows, true
-	d.Count, d.L1 = measure.Exactly(int64(len(rows))), measure.Exactly(l1)
+	d.Count, d.L1 = measure.Exactly(int64(len(sizes))), measure.Exactly(l1)
 	d.L2 = mapped(exactSummer(sizes, l1).sum(func(x float64) float64 { return x * x }), math.Sqrt)
 }
 
 func (d *Difference) estimate(delta *linear) {
-	d.rows = d.heldChanges()
+	d.rows = d.heldChanges
 	flows := d.before.DistinctFlows().Plus(d.after.DistinctFlows())
-	d.Count = rounded(within(delta.strata.count().Real(), float64(max(1, len(d.rows))), float64(flows.High)))
+	d.Count = rounded(within(delta.strata.count().Real(), 1, float64(flows.High)))
 
 	known := wellKnown(d.rows)
 	out := d.after.bank.layout.negated(known)
@@ -114,7 +114,7 @@ func (d *Difference) estimate(delta *linear) {
 
 // Exact reports whether at most Settings.Recover flows changed, and all were recovered.
 func (d *Difference) Exact() bool {
-	return d.complete && len(d.rows) <= d.after.bank.layout.settings.Recover
+	return d.complete && d.Count.Value <= int64(d.after.bank.layout.settings.Recover)
 }
 
 // Top returns every change if the difference is exact, and otherwise the n largest that are
@@ -123,7 +123,7 @@ func (d *Difference) Top(n int, by measure.Unit) []ChangeRow {
 	if d.Exact() {
 		n = 0
 	}
-	top := best(d.rows, n, func(a, b *FlowRow) int { return compareFlowRows(a, b, by) })
+	top := largestFlows(d.rows, n, by)
 	rows := make([]ChangeRow, len(top))
 	for i, r := range top {
 		was, is := d.before.Flow(r.Key), d.after.Flow(r.Key)

@@ -1,6 +1,7 @@
 package bank
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -33,7 +34,7 @@ func (v *View) F2() measure.Real {
 	if v.sketches == nil || v.sketches.flows.sample.complete() {
 		return v.flowSummer().sum(func(x float64) float64 { return x * x })
 	}
-	known := wellKnown(v.heldFlows())
+	known := wellKnown(v.heldFlows)
 	signs := slices.Clone(v.sketches.linear.signs)
 	signs.absorb(v.bank.layout.negated(known))
 	return sumOfSquares(known, signs)
@@ -83,14 +84,14 @@ func (v *View) Entropy(side Side) measure.Real {
 
 // wellKnown returns the largest rows whose bytes are known to a quarter. Taking them out of a
 // linear sketch leaves it only the many small flows, which it estimates well.
-func wellKnown(rows []FlowRow) []FlowRow {
-	var known []FlowRow
-	for _, r := range rows {
-		if size := magnitudes(r.Bytes); size.Low > 0 && 4*(size.High-size.Low) <= size.Low {
-			known = append(known, r)
+func wellKnown(rows iter.Seq[FlowRow]) []FlowRow {
+	return largestFlows(func(yield func(FlowRow) bool) {
+		for r := range rows {
+			if size := magnitudes(r.Bytes); size.Low > 0 && 4*(size.High-size.Low) <= size.Low && !yield(r) {
+				return
+			}
 		}
-	}
-	return best(known, 512, func(a, b *FlowRow) int { return compareFlowRows(a, b, measure.Bytes) })
+	}, 512, measure.Bytes)
 }
 
 // negated returns flows that take the rows' values out of a linear sketch.

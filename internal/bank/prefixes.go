@@ -2,6 +2,7 @@ package bank
 
 import (
 	"net/netip"
+	"slices"
 
 	"flowwatch/internal/measure"
 )
@@ -19,12 +20,13 @@ func (v *View) HeavyPrefixes(s Side, share float64, by measure.Unit) []PrefixRow
 	d := descent{axis: v.axis(axisID(s)), by: by, bar: rankOf(share, total.in(by))}
 	d.visit(point{family: 0}, 0)
 	d.visit(point{family: 1}, 0)
-	return best(d.rows, 0, func(a, b *PrefixRow) int {
+	slices.SortFunc(d.rows, func(a, b PrefixRow) int {
 		if order := larger(&a.Traffic, &b.Traffic, by); order != 0 {
 			return order
 		}
 		return a.Prefix.Compare(b.Prefix)
 	})
+	return d.rows
 }
 
 // A descent halves every prefix that reaches the bar.

@@ -86,11 +86,11 @@ func (a *axisView) estimate(p point) measure.Traffic {
 }
 
 func (a *axisView) top(n int, by measure.Unit) []pointRow {
-	rows := make([]pointRow, len(a.points))
-	for i := range rows {
-		rows[i] = a.row(i)
+	rows := func(yield func(pointRow) bool) {
+		for i := 0; i < len(a.points) && yield(a.row(i)); i++ {
+		}
 	}
-	return best(rows, n, func(p, q *pointRow) int {
+	return best(rows, n, func(p, q pointRow) int {
 		if order := larger(&p.Traffic, &q.Traffic, by); order != 0 {
 			return order
 		}

@@ -33,15 +33,19 @@ func exactSummer(sizes []float64, total int64) *summer {
 // summer takes the unit that the census's sample counts in, and the total in that unit.
 func (c *census[K]) summer(u measure.Unit, total int64, n noise) *summer {
 	s := &summer{total: float64(total), rate: c.sample.rate()}
-	known := map[uint64]bool{}
+	s.sampled = make([]float64, 0, c.sample.n)
+	known := map[uint64]bool{} // the known keys that are in the sample too
 	if !c.sample.complete() {
+		s.known = make([]measure.Real, 0, len(c.heavy.kept))
 		cells := make([]int64, len(c.heavy.cells))
 		for i, cell := range c.heavy.cells {
 			cells[i] = cell.in(u)
 		}
 		for k := range c.heavy.all() {
 			if e := c.heavy.estimate(&k.key, k.hash, n).In(u); e.High <= 2*e.Low {
-				s.known, known[k.hash] = append(s.known, e.Real()), true
+				if s.known = append(s.known, e.Real()); fold(k.hash, forSample) <= c.sample.threshold {
+					known[k.hash] = true
+				}
 			} else {
 				cells[c.heavy.cellOf(k.hash)] += e.Low
 			}
@@ -65,8 +69,9 @@ func (s *summer) hide(cells []int64) {
 	slices.Sort(cells)
 	n := int(math.Ceil(min(s.missed(), float64(len(cells)/4))))
 	s.hiddenEach = s.missed() / float64(max(1, n))
-	for _, cell := range cells[len(cells)-n:] {
-		s.hidden = append(s.hidden, float64(cell-cells[len(cells)/2]))
+	s.hidden = make([]float64, n)
+	for i, cell := range cells[len(cells)-n:] {
+		s.hidden[i] = float64(cell - cells[len(cells)/2])
 	}
 }
 

@@ -1,9 +1,7 @@
 package bank
 
 import (
-	"cmp"
 	"net/netip"
-	"slices"
 
 	"flowwatch/flowkey"
 	"flowwatch/internal/measure"
@@ -19,9 +17,8 @@ type View struct {
 	sketches *sketches // nil if the bank is exact
 
 	flowNoise noise
-	flowRows  []FlowRow
 	axes      [axisCount]*axisView
-	peers     [2]*peerView
+	pairs     *pairView
 	flowSums  *summer
 }
 
@@ -90,36 +87,25 @@ func (v *View) Flow(k flowkey.Key) measure.Traffic {
 	return measure.Traffic{}
 }
 
-// heldFlows returns every flow that the bank can name.
-func (v *View) heldFlows() []FlowRow {
-	switch {
-	case v.flowRows != nil:
-	case v.sketches == nil:
-		v.flowRows = make([]FlowRow, len(v.bank.table.flows))
-		for i := range v.flowRows {
-			v.flowRows[i] = FlowRow{v.bank.table.flows[i].key, v.bank.table.flows[i].exactly()}
-		}
-	default:
+// heldFlows yields every flow that the bank can name.
+func (v *View) heldFlows(yield func(FlowRow) bool) {
+	if v.sketches != nil {
 		h := &v.sketches.flows.heavy
-		v.flowRows = make([]FlowRow, 0, len(h.kept))
 		for k := range h.all() {
-			v.flowRows = append(v.flowRows, FlowRow{k.key, h.estimate(&k.key, k.hash, v.flowNoise)})
+			if !yield(FlowRow{k.key, h.estimate(&k.key, k.hash, v.flowNoise)}) {
+				return
+			}
 		}
 	}
-	return v.flowRows
+	for i := range v.bank.table.flows {
+		if f := &v.bank.table.flows[i]; !yield(FlowRow{f.key, f.exactly()}) {
+			return
+		}
+	}
 }
 
 // TopFlows returns the largest flows.
-func (v *View) TopFlows(n int, by measure.Unit) []FlowRow {
-	return best(v.heldFlows(), n, func(a, b *FlowRow) int { return compareFlowRows(a, b, by) })
-}
-
-func compareFlowRows(a, b *FlowRow, by measure.Unit) int {
-	if order := larger(&a.Traffic, &b.Traffic, by); order != 0 {
-		return order
-	}
-	return cmp.Or(cmp.Compare(a.Key[4]>>40, b.Key[4]>>40), slices.Compare(a.Key[:], b.Key[:]))
-}
+func (v *View) TopFlows(n int, by measure.Unit) []FlowRow { return largestFlows(v.heldFlows, n, by) }
 
 // TopHosts returns the largest sources or destinations.
 func (v *View) TopHosts(s Side, n int, by measure.Unit) []HostRow {
@@ -140,40 +126,4 @@ func (v *View) TopServices(n int, by measure.Unit) []ServiceRow {
 		rows[i].Traffic = p.Traffic
 	}
 	return rows
-}
-
-// larger orders amounts by magnitude, largest first, with the other unit breaking ties.
-func larger(a, b *measure.Traffic, by measure.Unit) int {
-	size := func(n int64) int64 { return max(n, -n) }
-	bytes := cmp.Compare(size(b.Bytes.Value), size(a.Bytes.Value))
-	packets := cmp.Compare(size(b.Packets.Value), size(a.Packets.Value))
-	if by == measure.Packets && packets != 0 || bytes == 0 {
-		return packets
-	}
-	return bytes
-}
-
-// best returns a sorted copy of the first n rows in the given order, or of all if n is 0.
-func best[R any](rows []R, n int, order func(a, b *R) int) []R {
-	if n <= 0 || n > len(rows) {
-		n = len(rows)
-	}
-	// Gather up to 2n rows that beat the nth best so far, then cut back to n.
-	chosen := make([]*R, 0, min(2*n, len(rows)))
-	var bar *R
-	for i := range rows {
-		if len(chosen) == 2*n {
-			slices.SortFunc(chosen, order)
-			chosen, bar = chosen[:n], chosen[n-1]
-		}
-		if bar == nil || order(&rows[i], bar) < 0 {
-			chosen = append(chosen, &rows[i])
-		}
-	}
-	slices.SortFunc(chosen, order)
-	top := make([]R, n)
-	for i := range top {
-		top[i] = *chosen[i]
-	}
-	return top
 }
