@@ -39,6 +39,9 @@ const (
 // bound holds. To compare streams of which neither contains the other, query each and subtract the answers.
 var ErrNegative = errors.New("some key's total weight is negative")
 
+// ErrEmpty is returned for a quantile of no weight.
+var ErrEmpty = errors.New("the tree is empty")
+
 // A Tree summarises weights over the keys from 0 to 2^bits − 1.
 type Tree struct {
 	id      sketchwire.Identity

@@ -84,7 +84,7 @@ func (t *Tree) Sum(first, last uint64) (sketch.Estimate[int64], error) {
 }
 
 // Quantile returns the least key at or below which lies a share q of the weight:
-// for 0 the least key with any, for 0.5 the median, and for 1 the greatest.
+// for 0 the least key with any, for 0.5 the median, and for 1 the greatest. It returns [ErrEmpty] if there is none.
 func (t *Tree) Quantile(q float64) (sketch.Estimate[uint64], error) {
 	if !(q >= 0 && q <= 1) {
 		return sketch.Estimate[uint64]{}, fmt.Errorf("quantile %v: want from 0 to 1", q)
@@ -93,7 +93,7 @@ func (t *Tree) Quantile(q float64) (sketch.Estimate[uint64], error) {
 		return sketch.Estimate[uint64]{}, err
 	}
 	if t.total == 0 {
-		return sketch.Estimate[uint64]{}, fmt.Errorf("quantile %v: the tree is empty", q)
+		return sketch.Estimate[uint64]{}, fmt.Errorf("quantile %v: %w", q, ErrEmpty)
 	}
 	target := t.portion(q)
 	// search returns a key whose rank reaches the target, where that of the key before does not.

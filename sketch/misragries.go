@@ -20,6 +20,7 @@ import (
 // "A high-performance algorithm for identifying frequent items in data streams", 2017.
 type MisraGries struct {
 	id    sketchwire.Identity
+	k     int
 	tally tally
 	total int64
 }
@@ -35,7 +36,7 @@ func NewMisraGries(size Size, seed uint64) (*MisraGries, error) {
 		return nil, err
 	}
 	id, rng := sketchwire.New("MisraGries", seed, sketchwire.Int("keys", k))
-	return &MisraGries{id: id, tally: newTally(k, rng)}, nil
+	return &MisraGries{id: id, k: k, tally: newTally(k, rng)}, nil
 }
 
 func forget(uint64, int64) {}
@@ -55,7 +56,7 @@ func (s *MisraGries) Estimate(key uint64) Estimate[int64] {
 }
 
 // Heavy returns the held keys that may weigh at least share·N, heaviest first.
-// If share is ε or more, no such key is missing. A share of 0 returns every key held.
+// If share is [MisraGries.Epsilon] or more, no such key is missing. A share of 0 returns every key held.
 func (s *MisraGries) Heavy(share float64) []Item {
 	var items []Item
 	for _, key := range s.tally.keys {
@@ -66,6 +67,9 @@ func (s *MisraGries) Heavy(share float64) []Item {
 	sortHeaviestFirst(items)
 	return items
 }
+
+// Epsilon returns the ε that the sketch's size guarantees.
+func (s *MisraGries) Epsilon() float64 { return 1 / float64(s.k) }
 
 // Total returns N.
 func (s *MisraGries) Total() int64 { return s.total }

@@ -24,6 +24,7 @@ import (
 type Peeling struct {
 	sums
 	peeler peeler
+	k      int
 }
 
 // NewPeeling returns an empty Peeling for keys of keyBytes bytes.
@@ -43,8 +44,11 @@ func NewPeeling(keyBytes int, size Size, seed uint64) (*Peeling, error) {
 	width := int(peelerWidth(float64(k), size.Delta))
 	id, rng := sketchwire.New("Peeling", seed, sketchwire.Int("key bytes", keyBytes), sketchwire.Int("width", width))
 	p := peeler{newKeyCodec(keyBytes, limbs, rng), width}
-	return &Peeling{sums{id, make([]uint64, p.words())}, p}, nil
+	return &Peeling{sums{id, make([]uint64, p.words())}, p, k}, nil
 }
+
+// Capacity returns k, the number of keys that the sketch is sized to recover.
+func (s *Peeling) Capacity() int { return s.k }
 
 // Update adds a and b to a key's two totals. It fails only for a key of the wrong width.
 func (s *Peeling) Update(key []byte, a, b int64) error {

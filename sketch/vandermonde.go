@@ -74,6 +74,9 @@ func NewVandermonde(keyBytes int, size Size, seed uint64) (*Vandermonde, error) 
 	return s, nil
 }
 
+// Capacity returns k, the number of keys that the sketch is sized to recover.
+func (s *Vandermonde) Capacity() int { return s.k }
+
 // syndromes returns a column's. Finding k points takes 2k; once they are known, their values take k.
 func (s *Vandermonde) syndromes(column int) []uint64 {
 	long := 2*s.k + spareSyndromes
