@@ -25,21 +25,28 @@ type stage interface {
 	close(whole *closed) error
 }
 
+// A borrower is a stage that works in the pipeline's banks once every stage has seen an interval.
+// It must leave now as it found it. Before, which is nil at first, is no longer needed.
+type borrower interface {
+	borrow(now, before *bank.Bank) error
+}
+
 // A pipeline reports each bank from a source and passes it through the stages, in order.
 type pipeline struct {
-	options report.Options
-	layout  *bank.Layout
-	source  monitor.Source
-	stages  []stage
-	pacer   *monitor.Pacer // nil unless replaying
-	sums    bool           // whether the stages want the whole replay at the end
+	options  report.Options
+	layout   *bank.Layout
+	source   monitor.Source
+	ownBanks int // how many of the budget's banks the source makes for itself
+	stages   []stage
+	pacer    *monitor.Pacer // nil unless replaying
+	sums     bool           // whether the stages want the whole replay at the end
 }
 
 func (p *pipeline) run(ctx context.Context) error {
-	banks := bank.PerBudget
+	banks := bank.PerBudget - p.ownBanks
 	var sum *bank.Bank
 	if p.sums {
-		sum, banks = p.layout.New(), banks-1 // a replay can wait, so it needs one bank fewer
+		sum, banks = p.layout.New(), max(2, banks-1) // a replay can wait, so it needs one bank fewer
 	}
 	var handled bool
 	err := monitor.Run(ctx, p.layout, banks, p.source, func(now, before *bank.Bank) error {
@@ -54,6 +61,11 @@ func (p *pipeline) run(ctx context.Context) error {
 		}
 		if handled = true; sum != nil && err == nil {
 			err = sum.Merge(now)
+		}
+		for _, s := range p.stages {
+			if b, ok := s.(borrower); ok && err == nil {
+				err = b.borrow(now, before)
+			}
 		}
 		return err
 	})

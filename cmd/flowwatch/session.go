@@ -40,6 +40,7 @@ type origin struct {
 	progress func() (fraction float64, known bool)
 	speed    speed    // 0 unless given
 	inputs   []string // paths that no output may overwrite
+	ownBanks int      // how many of the budget's banks the source makes for itself
 }
 
 func (o *origin) live() bool { return o.progress == nil }
@@ -97,7 +98,7 @@ func (s *session) run(ctx context.Context, o origin) error {
 	if err != nil {
 		return err
 	}
-	p := &pipeline{options: s.options, layout: layout, source: o.source, stages: stages}
+	p := &pipeline{options: s.options, layout: layout, source: o.source, ownBanks: o.ownBanks, stages: stages}
 	if !o.live() {
 		pace := math.Inf(1)
 		if s.onDashboard {

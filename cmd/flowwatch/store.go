@@ -77,6 +77,8 @@ func (s replayStore) handle(c *closed) error {
 	return s.store.AddReplayed(c.now.Bank())
 }
 
+func (s replayStore) borrow(now, before *bank.Bank) error { return s.store.Tidy(now, before) }
+
 // liveStore loses intervals rather than wait.
 type liveStore struct {
 	queue *store.Queue
@@ -87,6 +89,8 @@ func (s liveStore) handle(c *closed) error {
 	s.queue.Add(c.now.Bank())
 	return nil
 }
+
+func (s liveStore) borrow(now, before *bank.Bank) error { return s.queue.Tidy(now, before) }
 
 func (s liveStore) close(*closed) error {
 	if lost := s.queue.Close(); lost > 0 {

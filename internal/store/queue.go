@@ -13,17 +13,27 @@ import (
 type Queue struct {
 	store    *Store
 	warn     func(string)
-	waiting  chan packed
+	waiting  chan job
 	done     chan struct{}
 	maxBytes int64
 
 	mu     sync.Mutex
-	bytes  int64 // of the banks that wait or are being written
+	banks  int64 // that wait or are being written
+	bytes  int64 // of those
 	lost   int64
 	warned time.Time
 }
 
+// A job is a bank to add, or else a loan to tidy with.
+type job struct {
+	add   packed
+	banks *loan
+	done  chan struct{} // closed when the loan is no longer needed
+}
+
 const (
+	// maxRecalls is how many loans in a row a slow disk may waste before the queue makes banks of its own.
+	maxRecalls = 16
 	maxWaiting = 4096
 	// closeWait is how long Close waits for a disk that has stalled.
 	closeWait = 10 * time.Second
@@ -34,7 +44,7 @@ const (
 // NewQueue returns a queue that feeds a store, and closes it when it is closed itself.
 func NewQueue(s *Store) *Queue {
 	q := &Queue{
-		store: s, warn: s.warn, waiting: make(chan packed, maxWaiting), done: make(chan struct{}),
+		store: s, warn: s.warn, waiting: make(chan job, maxWaiting), done: make(chan struct{}),
 		maxBytes: s.layout.Settings().Memory / 8,
 	}
 	go q.run()
@@ -55,25 +65,59 @@ func (q *Queue) Add(b *bank.Bank) {
 		q.lose(err)
 		return
 	}
-	q.hold(cap(p.data))
-	q.waiting <- p
+	q.hold(1, cap(p.data))
+	q.waiting <- job{add: p}
 }
 
-func (q *Queue) hold(bytes int) {
+// Tidy is Store.Tidy for after each Add. It takes the banks back if the disk keeps them idle for
+// a sixteenth of an interval, and the work is then left for another time.
+func (q *Queue) Tidy(keep, spent *bank.Bank) error {
+	idle := min(max(bank.Between(keep.Start, keep.End)/16, time.Millisecond), 250*time.Millisecond)
+	j := job{banks: q.store.borrow(keep, spent), done: make(chan struct{})}
+	select {
+	case q.waiting <- j:
+	default:
+		return nil
+	}
+	for steps := 0; ; {
+		select {
+		case <-j.done:
+		case <-time.After(idle):
+			if now := j.banks.progress(); now > steps {
+				steps = now
+				continue
+			}
+		}
+		return j.banks.recall()
+	}
+}
+
+func (q *Queue) hold(banks, bytes int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.bytes += int64(bytes)
+	q.banks, q.bytes = q.banks+int64(banks), q.bytes+int64(bytes)
 }
 
 func (q *Queue) run() {
 	defer close(q.done)
-	for p := range q.waiting {
-		if err := q.store.locked(func() error { return q.store.add(p, nil, 0) }); err != nil {
+	s, recalls := q.store, 0
+	for j := range q.waiting {
+		err := s.locked(func() error {
+			if j.banks == nil {
+				defer q.hold(-1, -cap(j.add.data))
+				return s.add(j.add, nil, 0)
+			}
+			defer close(j.done)
+			if recalls++; s.tidy(j.banks) || recalls > maxRecalls && s.tidy(s.borrow(nil, nil)) {
+				recalls = 0
+			}
+			return nil
+		})
+		if err != nil {
 			q.lose(err)
 		}
-		q.hold(-cap(p.data))
 	}
-	if err := q.store.Close(); err != nil {
+	if err := s.Close(); err != nil {
 		q.warn(err.Error())
 	}
 }
@@ -97,9 +141,8 @@ func (q *Queue) Close() (lost int64) {
 	select {
 	case <-q.done:
 	case <-time.After(closeWait):
-		lost = int64(len(q.waiting)) + 1
 	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return lost + q.lost
+	return q.lost + q.banks
 }

@@ -75,6 +75,7 @@ type record struct {
 	header
 	segment *segment
 	offset  int64
+	damaged bool // it has been found so, and named
 }
 
 // A part is what a summary remembers of each record that was merged into it.

@@ -32,6 +32,7 @@ type replay struct {
 
 // AddReplayed is Add for the intervals of one capture, in order. It leaves out those that an
 // earlier replay of the same capture stored, so that a replay can be repeated or resumed.
+// It leaves merging and deleting to Tidy.
 func (s *Store) AddReplayed(b *bank.Bank) error {
 	return s.packing(b, func(p packed) error {
 		if s.replay == nil {

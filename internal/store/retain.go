@@ -63,14 +63,14 @@ func (s *Store) find(span Span, matches func(*record) bool) bool {
 }
 
 // trim deletes segments until the store is within its bounds.
-func (s *Store) trim() error {
+func (s *Store) trim(banks *loan) error {
 	for {
 		old := s.expired()
 		if old == nil {
 			if old = s.surplus(); old == nil {
 				return nil
 			}
-			if err := s.rescue(old); err != nil {
+			if err := s.rescue(old, banks); err != nil {
 				return err
 			}
 		}
@@ -89,20 +89,18 @@ func (s *Store) needed(segment *segment) bool {
 	return segment == s.cursorIn || s.newest != nil && segment == s.newest.segment
 }
 
-// expired returns a segment whose records are all too old, or nil. They must be so by their own
-// times as well, so that storing a long capture from the past does not push out the present.
+// expired returns a segment whose records are all too old, or nil. They must also be that far from
+// the last interval by their own times, and a replay expires nothing that is later than it has
+// reached, so that storing a long capture from the past does not push out the present.
 func (s *Store) expired() *segment {
 	age := s.settings.Retain.Age
-	if age == 0 {
+	if age == 0 || s.newest == nil {
 		return nil
 	}
-	latest := int64(math.MinInt64)
-	for _, segment := range s.segments {
-		if len(segment.records) > 0 {
-			latest = max(latest, segment.span.End)
-		}
+	young := func(r *record) bool {
+		behind := Span{r.End, s.newest.End}.Length()
+		return s.recorded-r.recorded < int64(age) || behind.Abs() < age || behind < 0 && s.replay != nil
 	}
-	young := func(r *record) bool { return s.recorded-r.recorded < int64(age) || Span{r.End, latest}.Length() < age }
 	for _, segment := range s.segments {
 		if !s.needed(segment) && !slices.ContainsFunc(segment.records, young) {
 			return segment
@@ -128,8 +126,6 @@ func (s *Store) usage() (byLevel [len(levels)]usage, bytes int64) {
 	}
 	return byLevel, bytes
 }
-
-func (s *Store) overfull() bool { return s.surplus() != nil }
 
 // surplus returns the segment that should go for want of room, or nil. Traffic is lost only from
 // the top level, so that may take half the size. The others share the rest evenly.
@@ -165,7 +161,7 @@ func (s *Store) hasRoot(in *segment) bool {
 }
 
 // rescue summarises, ahead of time, the roots in a segment that is about to be deleted.
-func (s *Store) rescue(old *segment) error {
+func (s *Store) rescue(old *segment, banks *loan) error {
 	top := s.settings.Retain.top()
 	for {
 		at := slices.IndexFunc(s.roots, func(r *record) bool { return r.segment == old && r.next() <= top })
@@ -173,7 +169,7 @@ func (s *Store) rescue(old *segment) error {
 			return nil
 		}
 		r := s.roots[at]
-		if err := s.summarise(r.next().slotAt(r.Start)); err != nil {
+		if err := s.summarise(r.next().slotAt(r.Start), banks); err != nil {
 			return err
 		}
 	}

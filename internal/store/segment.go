@@ -84,7 +84,7 @@ func closeSegments(segments []*segment) (err error) {
 }
 
 func (s *segment) index(h header, offset int64) *record {
-	r := &record{h, s, offset}
+	r := &record{header: h, segment: s, offset: offset}
 	if len(s.records) == 0 {
 		s.span = h.Span
 	}

@@ -84,14 +84,14 @@ func parseSettings(data []byte) (s settings, err error) {
 	return s, nil
 }
 
-// conflict names the first setting that differs from the store's.
-func (s *settings) conflict(given bank.Settings) error {
+// Conflict names the first of the given settings that differs from a store's.
+func Conflict(kept, given bank.Settings) error {
 	switch {
-	case given.Memory != s.Memory:
-		return fmt.Errorf("%w: --memory differs (the store has %s, not %s)", bank.ErrMismatch, bank.FormatMemory(s.Memory), bank.FormatMemory(given.Memory))
-	case given.Recover != s.Recover:
-		return fmt.Errorf("%w: --recover differs (the store has %d, not %d)", bank.ErrMismatch, s.Recover, given.Recover)
-	case given.Seed != s.Seed:
+	case given.Memory != kept.Memory:
+		return fmt.Errorf("%w: --memory differs (the store has %s, not %s)", bank.ErrMismatch, bank.FormatMemory(kept.Memory), bank.FormatMemory(given.Memory))
+	case given.Recover != kept.Recover:
+		return fmt.Errorf("%w: --recover differs (the store has %d, not %d)", bank.ErrMismatch, kept.Recover, given.Recover)
+	case given.Seed != kept.Seed:
 		return fmt.Errorf("%w: --seed differs from the store's", bank.ErrMismatch)
 	}
 	return nil

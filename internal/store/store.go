@@ -45,6 +45,7 @@ type Store struct {
 	root     *os.Root
 	lock     *os.File
 	settings settings
+	begun    bool // this writer has added an interval
 	closed   bool
 
 	segments    []*segment // oldest first
@@ -52,13 +53,13 @@ type Store struct {
 	dirDirty    bool
 	syncTimer   *time.Timer // running while something is not synced
 
-	roots    []*record  // those that no summary holds
-	newest   *record    // the last interval added, if any
-	next     int64      // the number of the next
-	recorded int64      // the store's age: see Retention.Age
-	recent   []int64    // when the last few intervals start
-	summary  *bank.Bank // made when first needed
-	untidy   error      // why the last attempt to coarsen and trim failed
+	roots    []*record // those that no summary holds
+	newest   *record   // the last interval added, if any
+	next     int64     // the number of the next
+	recorded int64     // the store's age: see Retention.Age
+	recent   []int64   // when the last few intervals start
+	ownBanks *loan     // for Add, which has none to borrow
+	untidy   error     // why the last attempt to coarsen and trim failed
 
 	cursor   []byte
 	cursorIn *segment
@@ -68,6 +69,7 @@ type Store struct {
 // Open opens a store for writing, and creates it if need be. Its settings must be the layout's.
 func Open(dir string, layout *bank.Layout, o Options) (*Store, error) {
 	s := &Store{loader: loader{layout: layout, warn: orDiscard(o.Warn)}, disk: cmp.Or[disk](o.disk, realDisk{})}
+	s.ownBanks = s.borrow(nil, nil)
 	if err := s.open(dir, o.Retain); err != nil {
 		_ = s.release()
 		return nil, fmt.Errorf("store %s: %w", dir, err)
@@ -129,7 +131,7 @@ func (s *Store) settle(dir string, retain Retention, empty bool) (err error) {
 	case err != nil:
 		return err
 	}
-	if err := next.conflict(given); err != nil {
+	if err := Conflict(next.bank(), given); err != nil {
 		return err
 	}
 	if next.Retain = cmp.Or(retain, next.Retain, DefaultRetention); next.Retain == s.settings.Retain {
@@ -153,10 +155,7 @@ func (s *Store) resume(segment *segment) error {
 	segment.dirty = true // a writer that was killed did not sync it
 	s.lastSegment = segment.number
 	for _, r := range segment.records {
-		s.next, s.recorded = max(s.next, r.last+1), max(s.recorded, r.recorded)
-		if r.level == 0 {
-			s.newest = r
-		}
+		s.advance(r)
 	}
 	return nil
 }
@@ -190,13 +189,16 @@ func (s *Store) Add(b *bank.Bank, cursor []byte) error {
 	if len(cursor) > MaxCursor {
 		return fmt.Errorf("store: a cursor of %d bytes is over the limit of %d", len(cursor), MaxCursor)
 	}
-	return s.packing(b, func(p packed) error { return s.add(p, cursor, 0) })
+	return s.packing(b, func(p packed) error {
+		defer s.tidy(s.ownBanks)
+		return s.add(p, cursor, 0)
+	})
 }
 
 // packing calls use with the store locked and the bank packed.
 func (s *Store) packing(b *bank.Bank, use func(packed) error) error {
 	return s.locked(func() error {
-		if err := s.settings.conflict(b.Layout().Settings()); err != nil {
+		if err := Conflict(s.layout.Settings(), b.Layout().Settings()); err != nil {
 			return err
 		}
 		p, err := s.packer.pack(b, s.body)
@@ -223,13 +225,10 @@ func (s *Store) locked(do func() error) error {
 
 // add stores an interval that follows the one before after some idle time.
 func (s *Store) add(p packed, cursor []byte, idle time.Duration) error {
-	if s.untidy != nil && s.overfull() {
-		p.data = bytes.Clone(p.data) // tidy reuses the buffer
-		if s.tidy(); s.untidy != nil && s.overfull() {
-			return s.untidy
-		}
+	if s.untidy != nil && s.surplus() != nil {
+		return s.untidy // rather than grow without bound
 	}
-	if len(s.recent) == 0 {
+	if !s.begun {
 		if err := s.saveRun(); err != nil {
 			return err
 		}
@@ -249,10 +248,17 @@ func (s *Store) add(p packed, cursor []byte, idle time.Duration) error {
 	if cursor != nil {
 		s.cursor, s.cursorIn = bytes.Clone(cursor), to
 	}
-	s.roots, s.newest, s.next, s.recorded = append(s.roots, r), r, s.next+1, r.recorded
-	s.recent = append(s.recent[max(0, len(s.recent)+1-patience):], r.Start)
-	s.tidy()
+	s.roots, s.begun = append(s.roots, r), true
+	s.advance(r)
 	return nil
+}
+
+// advance moves the store's counters past a record.
+func (s *Store) advance(r *record) {
+	s.next, s.recorded = max(s.next, r.last+1), max(s.recorded, r.recorded)
+	if r.level == 0 {
+		s.newest, s.recent = r, append(s.recent[max(0, len(s.recent)+1-patience):], r.Start)
+	}
 }
 
 // Cursor returns the last cursor that was added, in this run or an earlier one, or nil.

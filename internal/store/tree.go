@@ -105,3 +105,12 @@ func sortByTime(records []*record) {
 		return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.first, b.first))
 	})
 }
+
+// hullOf returns the least span that holds some records, of which there must be one.
+func hullOf(records []*record) Span {
+	span := records[0].Span
+	for _, r := range records {
+		span = span.hull(r.Span)
+	}
+	return span
+}

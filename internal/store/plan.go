@@ -1,0 +1,94 @@
+package store
+
+import (
+	"slices"
+	"time"
+)
+
+// A Group is the records that make one report. Its span is the one that the report covers.
+type Group struct {
+	Span
+	records []*record
+}
+
+// Records returns how many records must be read for the group.
+func (g Group) Records() int { return len(g.records) }
+
+// Plan returns the groups for a span, in order: one for each step that has anything stored, or one
+// in all if step is 0. Steps are aligned as intervals are.
+//
+// A record cannot be split, so the groups are widened to whole records, and then hold all that the
+// store has for their spans.
+func (r *Reader) Plan(want Span, step time.Duration) []Group {
+	var chosen []*record
+	for {
+		chosen = chosen[:0]
+		r.choose(r.roots, want, step, func(c *record) { chosen = append(chosen, c) })
+		if len(chosen) == 0 {
+			return nil
+		}
+		// A late bank may lie in the time that widening takes in.
+		covered := hullOf(chosen)
+		if want.Holds(covered) {
+			break
+		}
+		want = want.hull(covered)
+	}
+	sortByTime(chosen)
+	if step == 0 {
+		return []Group{{hullOf(chosen), chosen}}
+	}
+	var groups []Group
+	for _, c := range chosen {
+		span := c.rounded(step)
+		span = Span{max(span.Start, want.Start), min(span.End, want.End)}
+		if last := len(groups) - 1; last >= 0 && span.Start < groups[last].End {
+			groups[last] = Group{groups[last].hull(span), append(groups[last].records, c)}
+		} else {
+			groups = append(groups, Group{span, []*record{c}})
+		}
+	}
+	return groups
+}
+
+// choose takes the coarsest records that lie in a span and in one step, or else the finest there are.
+func (r *Reader) choose(records []*record, want Span, step time.Duration, take func(*record)) {
+	for _, c := range records {
+		switch fits := want.Holds(c.Span) && (step == 0 || c.rounded(step).Length() == step); {
+		case !c.overlaps(want):
+		case fits || !r.splits(c, want):
+			take(c)
+		default:
+			r.choose(r.children[c], want, step, take)
+		}
+	}
+}
+
+// splits reports whether a record's children hold all that it does of a span.
+func (r *Reader) splits(summary *record, want Span) bool {
+	children := r.children[summary]
+	var count int64
+	for _, c := range children {
+		count += c.count
+	}
+	if summary.level == 0 || count >= summary.count {
+		return count == summary.count
+	}
+	if len(children) == 0 && want.Holds(summary.Span) {
+		return false
+	}
+	// Some are gone, and its note says when they were.
+	_, note, err := r.read(summary)
+	parts, ok := parseParts(note, summary.Start)
+	if err != nil || !ok {
+		return false
+	}
+	present := map[part]int{}
+	for _, c := range children {
+		present[c.part()]++
+	}
+	return !slices.ContainsFunc(parts, func(p part) bool {
+		present[p]--
+		return present[p] < 0 && p.overlaps(want)
+	})
+}
