@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
+	"math"
+	"os"
 	"strings"
 	"time"
 
@@ -32,13 +35,14 @@ type watchFlags struct {
 
 	Source  sourceFlags  `embed:"" group:"Source"`
 	Packets packetFlags  `embed:"" group:"Source"`
+	Span    spanFlags    `embed:"" group:"Source"`
 	Time    timeFlags    `embed:"" group:"Counting"`
 	Session sessionFlags `embed:""`
 }
 
 type sourceFlags struct {
 	Interface   []string  `short:"i" placeholder:"NAME" help:"Capture on an interface, or on 'any' (default: the default route's)."`
-	Read        []string  `short:"r" sep:"none" placeholder:"FILE" help:"Replay a capture file; - is standard input. Repeatable."`
+	Read        []string  `short:"r" sep:"none" placeholder:"FILE" help:"Replay a capture file, or a store's directory; - is standard input. Repeatable."`
 	Direction   string    `default:"both" enum:"in,out,both" placeholder:"WAY" help:"Count only packets going in or out (default both)."`
 	Local       []network `placeholder:"CIDR" help:"Your own networks: packets to them go in, and from them out."`
 	Promiscuous bool      `help:"Also capture frames for other hosts, as on a mirror port."`
@@ -70,7 +74,8 @@ func (f *timeFlags) replay(name string, files *monitor.Files, cfg monitor.Config
 }
 
 func (f *watchFlags) run(ctx context.Context, con *console) error {
-	if err := f.check(); err != nil {
+	stored, err := onlyStore(f.Source.Read)
+	if err := cmp.Or(err, f.check(), f.checkStored(stored)); err != nil {
 		return err
 	}
 	config := f.Packets.config
@@ -89,7 +94,10 @@ func (f *watchFlags) run(ctx context.Context, con *console) error {
 	}
 	defer s.end()
 	f.Time.apply(&cfg, s.onDashboard)
-	if len(f.Source.Read) > 0 {
+	switch {
+	case stored:
+		return f.browse(ctx, s, cfg)
+	case len(f.Source.Read) > 0:
 		return f.replay(ctx, s, cfg)
 	}
 	return f.capture(ctx, s, cfg)
@@ -115,11 +123,56 @@ func (f *watchFlags) check() error {
 	return nil
 }
 
+// checkStored does the same for the flags that need a store to read, or need packets.
+func (f *watchFlags) checkStored(stored bool) error {
+	switch {
+	case !stored && f.Span.given():
+		return usagef("--from and --to are for reading a store with -r DIR")
+	case !stored:
+		return nil
+	case len(f.Source.Local) > 0 || f.Time.Duration != 0:
+		return usagef("--local and --duration are not for a store (choose a span with --from and --to)")
+	case sameFile(f.Source.Read[0], f.Session.Store.Store):
+		return usagef("-r and --store name the same store")
+	}
+	return f.Packets.refuseForStore()
+}
+
+func sameFile(a, b string) bool {
+	first, _ := os.Stat(a)
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
+}
+
 func (f *watchFlags) replay(ctx context.Context, s *session, cfg monitor.Config) error {
-	paths := f.Source.Read
-	files, err := openCaptures(s.con, paths)
+	o, err := replayOrigin(s.con, f.Source.Read, cfg)
 	if err != nil {
 		return err
+	}
+	o.filter, o.speed = f.Packets.Filter, f.Time.Speed
+	return s.run(ctx, o)
+}
+
+// browse replays a store. The dashboard is given all of it at once, to step through.
+func (f *watchFlags) browse(ctx context.Context, s *session, cfg monitor.Config) error {
+	h, err := openHistory(s.con, f.Source.Read[0], &f.Span, &f.Session.Bank, time.Now())
+	if err != nil {
+		return err
+	}
+	defer h.Close()
+	if s.onDashboard && !f.Time.Interval.given {
+		cfg.Interval = h.browsingInterval()
+	}
+	o := h.origin(cfg.Interval)
+	o.speed = cmp.Or(f.Time.Speed, speed(math.Inf(1)))
+	return s.run(ctx, o)
+}
+
+// replayOrigin returns the origin that replays the named captures.
+func replayOrigin(con *console, paths []string, cfg monitor.Config) (origin, error) {
+	files, err := openCaptures(con, paths)
+	if err != nil {
+		return origin{}, err
 	}
 	name := strings.Join(paths, ", ")
 	if len(paths) > 2 {
@@ -127,9 +180,9 @@ func (f *watchFlags) replay(ctx context.Context, s *session, cfg monitor.Config)
 	} else if name == monitor.Stdin {
 		name = "standard input"
 	}
-	o := f.Time.replay(name, files, cfg)
-	o.filter, o.inputs = f.Packets.Filter, paths
-	return s.run(ctx, o)
+	o := new(timeFlags).replay(name, files, cfg)
+	o.inputs = paths
+	return o, nil
 }
 
 // openCaptures opens files to replay. It does not wait for someone to type one.
