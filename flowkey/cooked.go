@@ -3,7 +3,7 @@ package flowkey
 import (
 	"math/bits"
 
-	"github.com/gopacket/gopacket/layers"
+	"flowwatch/internal/iana"
 )
 
 // This file reads the headers that Linux puts in place of a link's own: SLL, SLL2 and NFLOG.
@@ -51,7 +51,7 @@ func (w *walker) cooked(device, proto uint16, b []byte) Status {
 	case proto == protoLLC:
 		return w.llc(b)
 	}
-	return w.etherType(layers.EthernetType(proto), b)
+	return w.etherType(iana.EtherType(proto), b)
 }
 
 // nflog reads a netfilter log record: an address family, then attributes, the packet among them.
@@ -68,7 +68,7 @@ func (w *walker) nflog(b []byte) Status {
 	}
 	// Attributes are in the byte order of the machine that logged. The first one's type is below 256.
 	bigEndian := b[6] == 0
-	family, kind := b[0], layers.EthernetType(0)
+	family, kind := b[0], iana.EtherType(0)
 	for b = b[4:]; len(b) >= 4; {
 		size, attr, value := le16(b), le16(b[2:]), b[4:]
 		if bigEndian {
@@ -82,7 +82,7 @@ func (w *walker) nflog(b []byte) Status {
 		case size < 4 || int(size) > len(b):
 			return Undecoded
 		case attr == attrPacketHeader && size >= 4+2:
-			kind = layers.EthernetType(be16(value))
+			kind = iana.EtherType(be16(value))
 		case attr == attrLinkHeader && size == 4+ethernetLen:
 			w.link.Dst, w.link.Src = value[:macLen], value[macLen:2*macLen]
 		}

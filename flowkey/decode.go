@@ -3,9 +3,8 @@ package flowkey
 import (
 	"encoding/binary"
 
-	"github.com/gopacket/gopacket/layers"
-
 	"flowwatch/capture"
+	"flowwatch/internal/iana"
 )
 
 // A Packet is what [Decoder.Decode] learns of a frame. It holds no pointers.
@@ -47,12 +46,11 @@ type Decoder struct {
 	Decap bool
 }
 
-// Decode overwrites p with what f holds. It accepts any bytes, and allocates only for the
-// pflog and FDDI link types.
+// Decode overwrites p with what f holds. It accepts any bytes, and does not allocate.
 func (d Decoder) Decode(f *capture.Frame, p *Packet) Status {
 	// Nearly all traffic is a bare IP header and ports, raw or in Ethernet with at most one tag.
 	// Reading that here is several times faster than the walk, which gives the same answer.
-	const v4, v6 = uint16(layers.EthernetTypeIPv4), uint16(layers.EthernetTypeIPv6)
+	const v4, v6 = uint16(iana.EtherIPv4), uint16(iana.EtherIPv6)
 	b := f.Data
 	if d.Decap || len(b) < ipv4Len+portsLen {
 		return d.walk(f, p)
@@ -60,7 +58,7 @@ func (d Decoder) Decode(f *capture.Frame, p *Packet) Status {
 	var kind uint16
 	switch f.Link {
 	case linkEthernet:
-		if kind, b = be16(b[12:]), b[ethernetLen:]; kind == uint16(layers.EthernetTypeDot1Q) {
+		if kind, b = be16(b[12:]), b[ethernetLen:]; kind == uint16(iana.EtherVLAN) {
 			kind, b = be16(b[2:]), b[tagLen:]
 		}
 	case linkRaw:
@@ -72,14 +70,14 @@ func (d Decoder) Decode(f *capture.Frame, p *Packet) Status {
 	switch {
 	case kind == v4 && len(b) >= ipv4Len+portsLen && b[0] == 0x45:
 		size, proto := uint32(be16(b[2:])), b[9]
-		if hasPorts(proto) && size >= ipv4Len+portsLen && be16(b[6:])&ipv4OffsetMask == 0 {
+		if iana.HasPorts(proto) && size >= ipv4Len+portsLen && be16(b[6:])&ipv4OffsetMask == 0 {
 			p.Key.set4(b, uint64(proto)<<32|uint64(be32(b[ipv4Len:])))
 			p.Size, p.Network, p.Transport, p.EtherType = size, start, start+ipv4Len, v4
 			return IP
 		}
 	case kind == v6 && len(b) >= ipv6Len+portsLen && b[0]>>4 == 6:
 		payload, proto := uint32(be16(b[4:])), b[6]
-		if hasPorts(proto) && payload >= portsLen {
+		if iana.HasPorts(proto) && payload >= portsLen {
 			p.Key.set6(b, uint64(proto)<<32|uint64(be32(b[ipv6Len:])))
 			p.Size, p.Network, p.Transport, p.EtherType = ipv6Len+payload, start, start+ipv6Len, v6
 			return IP

@@ -1,6 +1,6 @@
 package flowkey
 
-import "github.com/gopacket/gopacket/layers"
+import "flowwatch/internal/iana"
 
 const (
 	macLen      = 6
@@ -29,14 +29,14 @@ func (w *walker) ethernet(b []byte) Status {
 		return Undecoded
 	}
 	w.link.Dst, w.link.Src = b[:macLen], b[macLen:2*macLen]
-	return w.typeOrLength(layers.EthernetType(be16(b[12:])), b[ethernetLen:])
+	return w.typeOrLength(iana.EtherType(be16(b[12:])), b[ethernetLen:])
 }
 
 // typeOrLength reads what follows an Ethernet header's last field: VLAN tags, then LLC or a payload.
-func (w *walker) typeOrLength(kind layers.EthernetType, b []byte) Status {
+func (w *walker) typeOrLength(kind iana.EtherType, b []byte) Status {
 	n := 0
 	for isTag(kind) && n+tagLen <= len(b) {
-		kind = layers.EthernetType(be16(b[n+2:]))
+		kind = iana.EtherType(be16(b[n+2:]))
 		n += tagLen
 	}
 	w.link.tags = b[:n]
@@ -49,27 +49,27 @@ func (w *walker) typeOrLength(kind layers.EthernetType, b []byte) Status {
 	return w.etherType(kind, b[n:])
 }
 
-func isTag(kind layers.EthernetType) bool {
-	return kind == layers.EthernetTypeDot1Q || kind == layers.EthernetTypeQinQ || kind == etherOldQinQ
+func isTag(kind iana.EtherType) bool {
+	return kind == iana.EtherVLAN || kind == iana.EtherQinQ || kind == etherOldQinQ
 }
 
 // etherType reads the payload that an EtherType announces.
-func (w *walker) etherType(kind layers.EthernetType, b []byte) Status {
+func (w *walker) etherType(kind iana.EtherType, b []byte) Status {
 	w.p.EtherType, w.p.Network = uint16(kind), w.offset(b)
 	switch kind {
-	case layers.EthernetTypeIPv4:
+	case iana.EtherIPv4:
 		return w.ipv4(b)
-	case layers.EthernetTypeIPv6:
+	case iana.EtherIPv6:
 		return w.ipv6(b)
-	case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherOldQinQ:
+	case iana.EtherVLAN, iana.EtherQinQ, etherOldQinQ:
 		return w.typeOrLength(kind, b)
-	case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast:
+	case iana.EtherMPLS, iana.EtherMPLSMulticast:
 		return w.mpls(b)
-	case layers.EthernetTypePPPoESession:
+	case iana.EtherPPPoE:
 		return w.pppoe(b)
-	case layers.EthernetTypePPP:
+	case iana.EtherPPP:
 		return w.ppp(b)
-	case layers.EthernetTypeTransparentEthernetBridging:
+	case iana.EtherBridged:
 		return w.bridged(b)
 	case etherJumboLLC:
 		return w.llc(b)
@@ -108,7 +108,7 @@ func (w *walker) llc(b []byte) Status {
 			return Undecoded
 		}
 		if oui := be24(b[3:]); oui == 0 || oui == ouiBridge {
-			return w.etherType(layers.EthernetType(be16(b[6:])), b[8:])
+			return w.etherType(iana.EtherType(be16(b[6:])), b[8:])
 		}
 	}
 	return NotIP

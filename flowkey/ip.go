@@ -1,6 +1,6 @@
 package flowkey
 
-import "github.com/gopacket/gopacket/layers"
+import "flowwatch/internal/iana"
 
 const (
 	ipv4Len        = 20
@@ -14,9 +14,9 @@ func (w *walker) ip(b []byte) Status {
 	if len(b) > 0 {
 		switch b[0] >> 4 {
 		case 4:
-			return w.etherType(layers.EthernetTypeIPv4, b)
+			return w.etherType(iana.EtherIPv4, b)
 		case 6:
-			return w.etherType(layers.EthernetTypeIPv6, b)
+			return w.etherType(iana.EtherIPv6, b)
 		}
 	}
 	return Undecoded
@@ -56,13 +56,13 @@ func (w *walker) ipv6(b []byte) Status {
 // is cut short yields the number of the header where it broke off, so that the packet still counts.
 func skipExtensions(proto uint8, b []byte) (uint8, []byte) {
 	for {
-		switch layers.IPProtocol(proto) {
-		case layers.IPProtocolIPv6HopByHop, layers.IPProtocolIPv6Routing, layers.IPProtocolIPv6Destination:
+		switch proto {
+		case iana.HopByHop, iana.Routing, iana.Destination:
 			if len(b) < 2 {
 				return proto, nil
 			}
 			proto, b = b[0], skip(b, 8+8*int(b[1]))
-		case layers.IPProtocolIPv6Fragment:
+		case iana.Fragment:
 			if len(b) < 4 {
 				return proto, nil
 			}
@@ -97,17 +97,12 @@ func (w *walker) transport(proto uint8, b []byte) uint64 {
 	w.p.Transport = 0
 	if len(b) >= portsLen {
 		w.p.Transport = w.offset(b)
-		if hasPorts(proto) {
+		if iana.HasPorts(proto) {
 			word |= uint64(be32(b))
 		}
 	}
 	return word
 }
-
-func hasPorts(proto uint8) bool { return portBearing[proto] }
-
-// A table, because a branch between TCP and UDP would often be mispredicted.
-var portBearing = [256]bool{layers.IPProtocolTCP: true, layers.IPProtocolUDP: true, layers.IPProtocolSCTP: true}
 
 // set4 fills k from an IPv4 header and the word of protocol and ports.
 func (k *Key) set4(header []byte, transport uint64) {

@@ -3,9 +3,8 @@ package flowkey
 import (
 	"math/bits"
 
-	"github.com/gopacket/gopacket/layers"
-
 	"flowwatch/capture"
+	"flowwatch/internal/iana"
 )
 
 // A Link is the addresses and VLAN tags of a frame's outermost link header. It refers to the frame's Data.
@@ -31,43 +30,50 @@ func (l Link) VLAN(n int) (id uint16, ok bool) {
 	return be16(l.tags[n*tagLen:]) & 0x0fff, true
 }
 
+// Link types, from the pcap registry.
 const (
-	linkEthernet = capture.LinkType(layers.LinkTypeEthernet)
-	linkRaw      = capture.LinkType(layers.LinkTypeRaw)
-
-	// The link types that gopacket does not name.
-	linkRawDLT     = 12 // DLT_RAW, which old files hold in place of LINKTYPE_RAW
-	linkRawOpenBSD = 14
-	linkPPI        = 192
-	linkNFLOG      = 239
+	linkNull, linkLoop             = 0, 108
+	linkEthernet                   = 1
+	linkFDDI                       = 10
+	linkPPP, linkPPPHDLC, linkHDLC = 9, 50, 104
+	linkPPPoE                      = 51
+	linkRaw, linkIPv4, linkIPv6    = 101, 228, 229
+	linkRawDLT, linkRawOpenBSD     = 12, 14 // DLT_RAW, which old files hold in place of linkRaw
+	linkWiFi, linkRadiotap         = 105, 127
+	linkSLL, linkSLL2              = 113, 276
+	linkPFLog                      = 117
+	linkPPI                        = 192
+	linkNFLOG                      = 239
 )
 
 func (w *walker) linkType(link capture.LinkType, b []byte) Status {
-	switch layers.LinkType(link) {
-	case layers.LinkTypeEthernet:
+	switch link {
+	case linkEthernet:
 		return w.ethernet(b)
-	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, linkRawDLT, linkRawOpenBSD:
+	case linkRaw, linkIPv4, linkIPv6, linkRawDLT, linkRawOpenBSD:
 		return w.ip(b)
-	case layers.LinkTypeLinuxSLL:
+	case linkSLL:
 		return w.sll(b)
-	case layers.LinkTypeLinuxSLL2:
+	case linkSLL2:
 		return w.sll2(b)
 	case linkNFLOG:
 		return w.nflog(b)
-	case layers.LinkTypeNull, layers.LinkTypeLoop:
+	case linkNull, linkLoop:
 		return w.loopback(b)
-	case layers.LinkTypePPP, layers.LinkTypePPP_HDLC, layers.LinkTypeC_HDLC:
+	case linkPPP, linkPPPHDLC, linkHDLC:
 		return w.serial(b)
-	case layers.LinkTypePPPEthernet:
+	case linkPPPoE:
 		return w.pppoe(b)
-	case layers.LinkTypeIEEE802_11:
+	case linkWiFi:
 		return w.wifi(b, false)
-	case layers.LinkTypeIEEE80211Radio:
+	case linkRadiotap:
 		return w.radiotap(b)
 	case linkPPI:
 		return w.ppi(b)
-	case layers.LinkTypePFLog, layers.LinkTypeFDDI:
-		return w.general(layers.LinkType(link), b)
+	case linkPFLog:
+		return w.pflog(b)
+	case linkFDDI: // a control byte and two addresses
+		return w.llc(skip(b, 1+2*macLen))
 	}
 	return Undecoded
 }
@@ -77,13 +83,25 @@ func (w *walker) loopback(b []byte) Status {
 	if len(b) < 4 {
 		return Undecoded
 	}
-	const ipv6Windows = 23
-	switch family := min(be32(b), bits.ReverseBytes32(be32(b))); family {
-	case uint32(layers.ProtocolFamilyIPv4):
-		return w.etherType(layers.EthernetTypeIPv4, b[4:])
-	case uint32(layers.ProtocolFamilyIPv6BSD), uint32(layers.ProtocolFamilyIPv6FreeBSD),
-		uint32(layers.ProtocolFamilyIPv6Darwin), uint32(layers.ProtocolFamilyIPv6Linux), ipv6Windows:
-		return w.etherType(layers.EthernetTypeIPv6, b[4:])
+	return w.family(min(be32(b), bits.ReverseBytes32(be32(b))), b[4:])
+}
+
+// pflog reads the header of a BSD firewall's log, which begins with its length and an address family.
+func (w *walker) pflog(b []byte) Status {
+	if len(b) < 2 {
+		return Undecoded
+	}
+	return w.family(uint32(b[1]), skip(b, align(int(b[0]), 4)))
+}
+
+// family reads what an address family names. Each system has its own number for IPv6.
+func (w *walker) family(family uint32, b []byte) Status {
+	const ipv4, linux, windows, bsd, freeBSD, darwin = 2, 10, 23, 24, 28, 30
+	switch family {
+	case ipv4:
+		return w.etherType(iana.EtherIPv4, b)
+	case linux, windows, bsd, freeBSD, darwin:
+		return w.etherType(iana.EtherIPv6, b)
 	}
 	return NotIP
 }

@@ -1,6 +1,9 @@
 package flowkey
 
-import "github.com/gopacket/gopacket/layers"
+import "flowwatch/internal/iana"
+
+// PPP protocol numbers.
+const pppIPv4, pppIPv6, pppMPLS, pppMPLSMulticast = 0x21, 0x57, 0x281, 0x283
 
 // serial reads PPP or Cisco HDLC. Files hold either under the other's link type, and the first byte tells them apart.
 func (w *walker) serial(b []byte) Status {
@@ -11,7 +14,7 @@ func (w *walker) serial(b []byte) Status {
 	if len(b) < 4 {
 		return Undecoded
 	}
-	return w.etherType(layers.EthernetType(be16(b[2:])), b[4:])
+	return w.etherType(iana.EtherType(be16(b[2:])), b[4:])
 }
 
 func (w *walker) pppoe(b []byte) Status {
@@ -19,7 +22,7 @@ func (w *walker) pppoe(b []byte) Status {
 	if len(b) < header {
 		return Undecoded
 	}
-	if layers.PPPoECode(b[1]) != layers.PPPoECodeSession {
+	if b[1] != 0 { // not the session stage
 		return NotIP
 	}
 	return w.ppp(b[header:])
@@ -42,16 +45,16 @@ func (w *walker) ppp(b []byte) Status {
 	if len(b) < 2 {
 		return Undecoded
 	}
-	kind, rest := layers.PPPType(be16(b)), b[2:]
+	kind, rest := be16(b), b[2:]
 	if b[0]&1 != 0 { // the protocol is compressed to one byte
-		kind, rest = layers.PPPType(b[0]), b[1:]
+		kind, rest = uint16(b[0]), b[1:]
 	}
 	switch kind {
-	case layers.PPPTypeIPv4:
-		return w.etherType(layers.EthernetTypeIPv4, rest)
-	case layers.PPPTypeIPv6:
-		return w.etherType(layers.EthernetTypeIPv6, rest)
-	case layers.PPPTypeMPLSUnicast, layers.PPPTypeMPLSMulticast:
+	case pppIPv4:
+		return w.etherType(iana.EtherIPv4, rest)
+	case pppIPv6:
+		return w.etherType(iana.EtherIPv6, rest)
+	case pppMPLS, pppMPLSMulticast:
 		return w.mpls(rest)
 	case pppVJCompressed, pppVJUncompressed, pppBridged, pppMultilink, pppEncrypted, pppCompressed:
 		return Undecoded

@@ -1,6 +1,6 @@
 package flowkey
 
-import "github.com/gopacket/gopacket/layers"
+import "flowwatch/internal/iana"
 
 // The UDP ports of tunnels.
 const (
@@ -16,12 +16,12 @@ func (w *walker) tunnel() Status {
 		return Undecoded
 	}
 	b := w.data[w.p.Transport:]
-	switch layers.IPProtocol(w.p.Key.Proto()) {
-	case layers.IPProtocolIPv4, layers.IPProtocolIPv6:
+	switch w.p.Key.Proto() {
+	case iana.IPv4, iana.IPv6:
 		return w.ip(b)
-	case layers.IPProtocolGRE:
+	case iana.GRE:
 		return w.gre(b)
-	case layers.IPProtocolUDP:
+	case iana.UDP:
 		const udpLen = 8
 		switch src, dst, payload := be16(b), be16(b[2:]), skip(b, udpLen); {
 		case dst == portVXLAN || dst == portVXLANLinux:
@@ -36,8 +36,8 @@ func (w *walker) tunnel() Status {
 }
 
 // carried reads the payload that a tunnel's header names by EtherType.
-func (w *walker) carried(kind layers.EthernetType, b []byte) Status {
-	if kind == layers.EthernetTypeTransparentEthernetBridging {
+func (w *walker) carried(kind iana.EtherType, b []byte) Status {
+	if kind == iana.EtherBridged {
 		return w.ethernet(b) // the tunnel has already counted as one level
 	}
 	return w.etherType(kind, b)
@@ -46,7 +46,7 @@ func (w *walker) carried(kind layers.EthernetType, b []byte) Status {
 // gre reads GRE (RFC 2890) and PPTP's version of it (RFC 2637). b has at least four bytes.
 func (w *walker) gre(b []byte) Status {
 	const checksum, routing, key, sequence, ack, version = 0x8000, 0x4000, 0x2000, 0x1000, 0x0080, 0x0007
-	flags, kind := be16(b), layers.EthernetType(be16(b[2:]))
+	flags, kind := be16(b), iana.EtherType(be16(b[2:]))
 	if flags&routing != 0 || flags&version > 1 {
 		return Undecoded
 	}
@@ -60,9 +60,9 @@ func (w *walker) gre(b []byte) Status {
 		}
 	}
 	switch {
-	case kind == layers.EthernetTypeERSPAN && flags&sequence == 0: // type I has no header
+	case kind == iana.EtherERSPAN && flags&sequence == 0: // type I has no header
 		return w.ethernet(b)
-	case kind == layers.EthernetTypeERSPAN || kind == etherERSPAN3:
+	case kind == iana.EtherERSPAN || kind == etherERSPAN3:
 		return w.erspan(b)
 	}
 	return w.carried(kind, b)
@@ -104,7 +104,7 @@ func (w *walker) geneve(b []byte) Status {
 	if len(b) < fixed || b[0]>>6 != 0 {
 		return Undecoded
 	}
-	return w.carried(layers.EthernetType(be16(b[2:])), skip(b, fixed+4*int(b[0])))
+	return w.carried(iana.EtherType(be16(b[2:])), skip(b, fixed+4*int(b[0])))
 }
 
 // gtpu reads a GTP version 1 message that carries a user's packet (3GPP TS 29.281).

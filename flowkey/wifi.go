@@ -1,10 +1,22 @@
 package flowkey
 
-import "github.com/gopacket/gopacket/layers"
+// The bits of an 802.11 frame's second byte, and the types in its first.
+const (
+	wifiToDS, wifiFromDS     = 0x01, 0x02
+	wifiProtected, wifiOrder = 0x40, 0x80
+	wifiBothDS               = wifiToDS | wifiFromDS
+
+	wifiTypeMask, wifiControl, wifiData = 0x0c, 0x04, 0x08
+)
 
 // radiotap reads the radio's header, of whose fields only the flags bear on the frame behind it.
 func (w *walker) radiotap(b []byte) Status {
-	const fixed = 8
+	const (
+		fixed = 8
+
+		hasTimestamp, hasFlags, hasMore = 1 << 0, 1 << 1, 1 << 31 // in a bitmap of the fields present
+		flagPadded                      = 0x20
+	)
 	if len(b) < fixed {
 		return Undecoded
 	}
@@ -13,14 +25,14 @@ func (w *walker) radiotap(b []byte) Status {
 		return Undecoded
 	}
 	at := fixed // moves past further bitmaps and the timestamp, to the flags
-	for at+4 <= size && layers.RadioTapPresent(le32(b[at-4:])).EXT() {
+	for at+4 <= size && le32(b[at-4:])&hasMore != 0 {
 		at += 4
 	}
-	present := layers.RadioTapPresent(le32(b[4:]))
-	if present.TSFT() {
+	present := le32(b[4:])
+	if present&hasTimestamp != 0 {
 		at = align(at, 8) + 8
 	}
-	padded := present.Flags() && at < size && layers.RadioTapFlags(b[at]).Datapad()
+	padded := present&hasFlags != 0 && at < size && b[at]&flagPadded != 0
 	return w.wifi(b[size:], padded)
 }
 
@@ -35,10 +47,10 @@ func (w *walker) wifi(b []byte, padded bool) Status {
 	if len(b) < 2 {
 		return Undecoded
 	}
-	isData := layers.Dot11Type(b[0]>>2).MainType() == layers.Dot11TypeData
-	flags := layers.Dot11Flags(b[1])
+	isData := b[0]&wifiTypeMask == wifiData
+	flags := b[1]
 	header := fixed
-	if flags.ToDS() && flags.FromDS() {
+	if flags&wifiBothDS == wifiBothDS {
 		header += macLen
 	}
 	if len(b) >= header {
@@ -47,14 +59,14 @@ func (w *walker) wifi(b []byte, padded bool) Status {
 	if !isData || b[0]&subtypeNoData != 0 {
 		return NotIP
 	}
-	if len(b) < header+2 || flags.WEP() || b[22]&0x0f != 0 { // cut, encrypted, or a later fragment
+	if len(b) < header+2 || flags&wifiProtected != 0 || b[22]&0x0f != 0 { // cut, encrypted, or a later fragment
 		return Undecoded
 	}
 	var qos uint16
 	if b[0]&subtypeQoS != 0 {
 		qos = le16(b[header:])
 		header += 2
-		if flags.Order() { // an HT control field
+		if flags&wifiOrder != 0 { // an HT control field
 			header += 4
 		}
 	}
@@ -72,17 +84,17 @@ func (w *walker) wifi(b []byte, padded bool) Status {
 }
 
 // wifiAddresses picks the first sender and the last receiver out of a frame's three or four addresses.
-func (w *walker) wifiAddresses(b []byte, flags layers.Dot11Flags) {
-	if layers.Dot11Type(b[0]>>2).MainType() == layers.Dot11TypeCtrl {
+func (w *walker) wifiAddresses(b []byte, flags byte) {
+	if b[0]&wifiTypeMask == wifiControl {
 		return
 	}
 	src, dst := 10, 4
-	switch {
-	case flags.ToDS() && flags.FromDS():
+	switch flags & wifiBothDS {
+	case wifiBothDS:
 		src, dst = 24, 16
-	case flags.ToDS():
+	case wifiToDS:
 		dst = 16
-	case flags.FromDS():
+	case wifiFromDS:
 		src = 16
 	}
 	w.link.Src, w.link.Dst = b[src:src+macLen], b[dst:dst+macLen]

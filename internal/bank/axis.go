@@ -27,23 +27,39 @@ func (a *axis) absorb(batch []flow) {
 	h := *a.heavy.hasher
 	a.light.fetch(len(batch))
 	for flows := range slices.Chunk(batch, blockItems) {
-		block := points[:len(flows)]
-		if a.id == serviceAxis {
-			for i := range block {
-				p := serviceOf(&flows[i].key)
-				block[i].key, block[i].hash, block[i].tally = p, h.point(p), flows[i].tally
-			}
-		} else {
-			for i := range block {
-				p := hostOf(&flows[i].key, Side(a.id))
-				block[i].key, block[i].hash, block[i].tally = p, h.point(p), flows[i].tally
-			}
+		block := points[:a.gather(flows, &points)]
+		for i := range block {
+			block[i].hash = h.point(block[i].key)
+		}
+		if a.id != serviceAxis {
 			a.observe(block, measure.Packets)
 		}
 		for _, i := range light[:a.heavy.absorb(block, &light)] {
 			a.light.add(block[i].key, block[i].tally)
 		}
 	}
+}
+
+// gather lists the points of a block of flows, and returns how many. It sums runs of one point,
+// which is most of what a flood's destinations and services are.
+func (a *axis) gather(flows []flow, points *[blockItems]item[point]) int {
+	n, last, sum := 0, point{family: 2}, tally{}
+	add := func(p point, t tally) {
+		fresh := oneIf((p.hi^last.hi)|(p.lo^last.lo)|(p.family^last.family) != 0)
+		keep := int64(fresh - 1)
+		n, last, sum = n+fresh, p, tally{sum.bytes & keep, sum.packets & keep}.plus(t)
+		points[uint8(n-1)].key, points[uint8(n-1)].tally = p, sum
+	}
+	if side := Side(a.id); a.id == serviceAxis {
+		for i := range flows {
+			add(serviceOf(&flows[i].key), flows[i].tally)
+		}
+	} else {
+		for i := range flows {
+			add(hostOf(&flows[i].key, side), flows[i].tally)
+		}
+	}
+	return n
 }
 
 func (a *axis) merge(o *axis) {

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"github.com/gopacket/gopacket/layers"
-
 	"flowwatch/capture"
 	"flowwatch/flowkey"
 	"flowwatch/internal/iana"
@@ -104,7 +102,7 @@ func (s *subject) matches(t *term) bool {
 	case testNet:
 		ok = s.carrier()&t.carriers != 0 && s.inNet(t)
 	case testFlags:
-		tcp := s.transport(layers.IPProtocolTCP)
+		tcp := s.transport(iana.TCP)
 		ok = len(tcp) > flagsOffset && t.flags[tcp[flagsOffset]]
 	case testLength:
 		ok = t.spans(s.frame.Length)
@@ -129,12 +127,12 @@ func (t *term) contains(hi, lo uint64) bool {
 
 func (s *subject) carrier() carriers {
 	const etherRARP = 0x8035
-	switch layers.EthernetType(s.packet.EtherType) {
-	case layers.EthernetTypeIPv4:
+	switch iana.EtherType(s.packet.EtherType) {
+	case iana.EtherIPv4:
 		return ip4
-	case layers.EthernetTypeIPv6:
+	case iana.EtherIPv6:
 		return ip6
-	case layers.EthernetTypeARP:
+	case iana.EtherARP:
 		return arp
 	case etherRARP:
 		return rarp
@@ -175,8 +173,8 @@ func (s *subject) inNet(t *term) bool {
 }
 
 // transport returns the captured part of the packet's transport header, if it is of the given protocol.
-func (s *subject) transport(proto layers.IPProtocol) []byte {
-	if s.packet.Transport == 0 || s.packet.Key.Proto() != uint8(proto) {
+func (s *subject) transport(proto uint8) []byte {
+	if s.packet.Transport == 0 || s.packet.Key.Proto() != proto {
 		return nil
 	}
 	return s.frame.Data[s.packet.Transport:]

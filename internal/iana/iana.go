@@ -29,7 +29,10 @@ func ProtoNumber(name string) (proto uint8, ok bool) {
 }
 
 // HasPorts reports whether flows of the protocol carry ports.
-func HasPorts(proto uint8) bool { return proto == tcp || proto == udp || proto == sctp }
+func HasPorts(proto uint8) bool { return portBearing[proto] }
+
+// A table, because a branch between TCP and UDP would often be mispredicted.
+var portBearing = [256]bool{TCP: true, UDP: true, SCTP: true}
 
 // ServiceName returns the name of a port, such as "https", or "" if it has none here.
 func ServiceName(proto uint8, port uint16) string {
@@ -52,12 +55,6 @@ func ServicePort(name string) (port uint16, protos []uint8, ok bool) {
 	slices.Sort(protos)
 	return port, protos, protos != nil
 }
-
-const (
-	tcp  = 6
-	udp  = 17
-	sctp = 132
-)
 
 func first(names string) string {
 	name, _, _ := strings.Cut(names, " ")

@@ -32,12 +32,12 @@ func TestServicePort(t *testing.T) {
 		port   uint16
 		protos []uint8
 	}{
-		{"ssh", 22, []uint8{tcp}},
-		{"WWW", 80, []uint8{tcp}},
-		{"domain", 53, []uint8{tcp, udp}},
-		{"ntp", 123, []uint8{udp}},
-		{"syslog", 514, []uint8{tcp, udp}},
-		{"shell", 514, []uint8{tcp}},
+		{"ssh", 22, []uint8{TCP}},
+		{"WWW", 80, []uint8{TCP}},
+		{"domain", 53, []uint8{TCP, UDP}},
+		{"ntp", 123, []uint8{UDP}},
+		{"syslog", 514, []uint8{TCP, UDP}},
+		{"shell", 514, []uint8{TCP}},
 		{"", 0, nil},
 		{"tcp", 0, nil},
 	} {
@@ -64,7 +64,7 @@ func TestServicesAreUnambiguous(t *testing.T) {
 			}
 		}
 	}
-	if got := ServiceName(udp, 22); got != "" {
+	if got := ServiceName(UDP, 22); got != "" {
 		t.Errorf("ServiceName(udp, 22) = %q, want none", got)
 	}
 }
