@@ -13,6 +13,7 @@ const rounding = 1e-9
 
 // figure judges one estimate.
 func figure(name, label string, unit Unit, truth float64, e measure.Real) Check {
+	e.High = min(e.High, math.MaxFloat64) // JSON has no infinity
 	scale := max(math.Abs(truth), 1)
 	c := Check{Name: name, label: label, Unit: unit, Truth: truth, Estimate: e, Error: (e.Value - truth) / scale}
 	c.Held = e.Low-rounding*scale <= truth && truth <= e.High+rounding*scale

@@ -1,6 +1,7 @@
 package accuracy
 
 import (
+	"math"
 	"slices"
 	"testing"
 
@@ -22,9 +23,11 @@ func TestFigure(t *testing.T) {
 		{100, 4100, 0, 5000, "×41", "ok"},
 		{-100, -4100, -5000, 0, "×41", "ok"},
 		{0, 0.5, 0, 1, "+50%", "ok"},
+		{0, 3000, 0, math.Inf(1), "+3,000", "ok"},
+		{0, -3000, -4000, -1, "-3,000", "MISSED"},
 	} {
 		c := figure("", "", Count, test.truth, measure.Real{Value: test.value, Low: test.low, High: test.high})
-		if c.errorText() != test.error || c.heldText() != test.held {
+		if c.errorText() != test.error || c.heldText() != test.held || math.IsInf(c.Estimate.High, 0) {
 			t.Errorf("%+v: got %s %s", test, c.errorText(), c.heldText())
 		}
 	}

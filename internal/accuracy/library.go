@@ -12,6 +12,8 @@ import (
 const (
 	// libraryShares divides the budget: it is about the number of estimators.
 	libraryShares = 16
+	// maxLibraryBytes bounds a share. Queries copy and sort sketches, so larger ones are slow.
+	maxLibraryBytes = 16 << 20
 	// libraryRows is the length of the library's lists.
 	libraryRows = 20
 )
@@ -31,7 +33,7 @@ type library struct {
 type trial func(context.Context) (Estimator, error)
 
 func newLibrary(t *truth, s bank.Settings) *library {
-	return &library{t, sketch.ForBytes(int(s.Memory / libraryShares)), sketch.Hash(0, []byte(s.Seed)), s.Recover}
+	return &library{t, sketch.ForBytes(int(min(s.Memory/libraryShares, maxLibraryBytes))), sketch.Hash(0, []byte(s.Seed)), s.Recover}
 }
 
 func (l *library) trials() []trial {

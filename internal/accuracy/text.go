@@ -122,8 +122,8 @@ func (r *Result) notes() string {
 			}
 		}
 	}
-	text := fmt.Sprintf("ok: the range held the truth. Of the report's %s ranges %s did, and %g%% are meant to. A list's error is its worst row's.",
-		human.Commas(all), human.Commas(held), 100*r.Confidence)
+	text := fmt.Sprintf("ok: the range held the truth, as %g%% are meant to; of the report fields' %s ranges, %s did. A list's error is its worst row's.",
+		100*r.Confidence, human.Commas(all), human.Commas(held))
 	if r.Traffic.Intervals == 1 && r.Traffic.length() > 10*time.Second && !r.Budgets[0].Exact {
 		text += " Shorter intervals need less memory: give the --interval that you will use."
 	}

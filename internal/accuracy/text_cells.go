@@ -41,12 +41,14 @@ func (c Check) errorText() string {
 		return ""
 	case size == 0:
 		return "0"
+	case c.Truth == 0 && size >= 100: // no share of nothing says it
+		return strings.Replace("+"+c.Unit.text(c.Estimate.Value), "+-", "-", 1)
 	case size < 0.05:
 		return "<0.1%"
 	case size < 9.95:
 		return fmt.Sprintf("%+.1f%%", percent)
 	case size >= 999.5:
-		return "×" + human.Number(math.Round(c.Estimate.Value/math.Copysign(max(math.Abs(c.Truth), 1), c.Truth)))
+		return "×" + human.Number(math.Round(c.Estimate.Value/c.Truth))
 	}
 	return fmt.Sprintf("%+.0f%%", percent)
 }
