@@ -1,0 +1,153 @@
+package fleet
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"github.com/klauspost/compress/zstd"
+
+	"flowwatch/internal/bank"
+)
+
+const (
+	formatVersion = 1
+
+	envelopeHeader = "Flowwatch-Bank"
+	nextHeader     = "Flowwatch-Next" // the stream sequence of the message with the bank's next part
+
+	// maxVia, with MaxSensors, keeps an envelope within the 64 KiB that JetStream allows for headers.
+	maxVia = 1024
+	// window is small because counters do not repeat from afar, and the encoder keeps twice as much.
+	window = 64 << 10
+	// maxTime, which is in the year 2200, leaves room to add to a time.
+	maxTime = 7_258_118_400 * int64(time.Second)
+)
+
+// An envelope says enough of a bank for a collector to decide what to do with it, and when.
+// Times are nanoseconds since the Unix epoch.
+type envelope struct {
+	Format int    `json:"format"`
+	Number uint64 `json:"number"` // in its run
+	Start  int64  `json:"start"`
+	End    int64  `json:"end"`
+	To     int64  `json:"to"`   // how far into the interval capture went
+	Sent   int64  `json:"sent"` // by the sender's clock
+	Replay bool   `json:"replay,omitempty"`
+
+	Settings []byte `json:"settings"` // an empty bank with the same settings
+	Size     int64  `json:"size"`     // of the encoded bank
+	Packed   int64  `json:"packed"`   // of that, compressed
+	Checksum uint32 `json:"checksum"` // of the compressed bytes
+
+	// The rest is for a collector's merge.
+	Via    []uint32 `json:"via,omitempty"` // the groups whose traffic it holds
+	Cursor []byte   `json:"cursor,omitempty"`
+}
+
+var errDamaged = errors.New("it is damaged")
+
+func parseEnvelope(text string) (e envelope, err error) {
+	err = json.Unmarshal([]byte(text), &e)
+	switch {
+	case e.Format > formatVersion:
+		return e, fmt.Errorf("message format %d: %w (this one reads format %d)", e.Format, bank.ErrNewerFormat, formatVersion)
+	case err != nil || e.Format < 1 || len(e.Via) > maxVia:
+		return e, fmt.Errorf("%w: its envelope cannot be read", errDamaged)
+	case min(e.Start, e.To) < -maxTime/8 || max(e.End, e.To) > maxTime || e.End <= e.Start:
+		return e, errors.New("its times are out of range")
+	}
+	return e, nil
+}
+
+func (e envelope) String() string {
+	text, _ := json.Marshal(e) // numbers and bytes cannot fail
+	return string(text)
+}
+
+// fits refuses a bank that cannot be merged into those of a layout and an interval.
+func (e *envelope) fits(layout *bank.Layout, interval time.Duration) error {
+	if err := layout.Accepts(e.Settings); err != nil {
+		return err
+	}
+	const names = 2 * bank.MaxSensors * (maxNameBytes + 1)
+	switch length := bank.Between(e.Start, e.End); {
+	case length != interval:
+		return fmt.Errorf("%w: --interval differs (%s and %s)", bank.ErrMismatch, interval, length)
+	case e.Start%int64(interval) != 0:
+		return fmt.Errorf("%w: its interval is not aligned", errDamaged)
+	case e.Size <= 0 || e.Size > layout.MaxEncoded()+names || e.Packed <= 0 || e.Packed > e.Size+e.Size/256+64:
+		return fmt.Errorf("%w: its size is impossible", errDamaged)
+	}
+	return nil
+}
+
+// A parcel is a bank that is ready to send.
+type parcel struct {
+	address
+	envelope
+	data []byte
+}
+
+func checksum(data []byte) uint32 { return crc32.ChecksumIEEE(data) }
+
+// A packer compresses banks.
+type packer struct {
+	settings []byte
+	encoded  []byte // the last bank
+	encoder  *zstd.Encoder
+}
+
+func newPacker(layout *bank.Layout) (*packer, error) {
+	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
+		zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false),
+		zstd.WithAllLitEntropyCompression(true), zstd.WithSingleSegment(false))
+	return &packer{settings: layout.New().Append(nil), encoder: encoder}, err
+}
+
+// pack returns a parcel that lacks only its address and number.
+func (p *packer) pack(b *bank.Bank, replay bool) *parcel {
+	p.encoded = b.Append(p.encoded[:0])
+	data := p.encoder.EncodeAll(p.encoded, make([]byte, 0, len(p.encoded)*3/4))
+	if cap(data) > len(data)*3/2 {
+		data = bytes.Clone(data) // it may stay in the spool for long
+	}
+	return &parcel{data: data, envelope: envelope{
+		Format: formatVersion, Start: b.Start, End: b.End, To: b.To, Replay: replay,
+		Settings: p.settings, Size: int64(len(p.encoded)), Packed: int64(len(data)), Checksum: checksum(data),
+	}}
+}
+
+// An unpacker expands banks.
+type unpacker struct {
+	encoded []byte
+	decoder *zstd.Decoder
+}
+
+func newUnpacker() (*unpacker, error) {
+	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecodeAllCapLimit(true))
+	return &unpacker{decoder: decoder}, err
+}
+
+// unpack replaces a bank's content. The envelope must fit the bank's layout, which bounds the work.
+func (u *unpacker) unpack(e *envelope, data []byte, into *bank.Bank) error {
+	if int64(len(data)) != e.Packed || checksum(data) != e.Checksum {
+		return fmt.Errorf("%w: its checksum is wrong", errDamaged)
+	}
+	u.encoded = slices.Grow(u.encoded[:0], int(e.Size))
+	encoded, err := u.decoder.DecodeAll(data, u.encoded)
+	if err != nil || int64(len(encoded)) != e.Size {
+		return fmt.Errorf("%w: it does not expand to its stated size", errDamaged)
+	}
+	if err := into.Decode(encoded); err != nil {
+		return err
+	}
+	if into.Start != e.Start || into.End != e.End {
+		return fmt.Errorf("%w: it is not for the interval on its envelope", errDamaged)
+	}
+	return nil
+}

@@ -1,0 +1,116 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// maxPart lets a message cross a link of 250 kb/s within a request's timeout.
+	maxPart = 256 << 10
+	// headerRoom is for all headers but the envelope.
+	headerRoom = 256
+)
+
+// A sender puts each bank of a run into the stream once.
+//
+// It publishes a bank only on condition that the run's last message is still the one that it
+// knows of. After any doubt it reads that message, whose number says whether the bank arrived.
+// A copy that was held up in the network fails the condition, however late it comes.
+type sender struct {
+	link *link
+	now  func() time.Time
+
+	known    address // the run that the rest is about, if any
+	sequence uint64  // of its last message, or 0
+	last     envelope
+}
+
+// An outcome is what became of a bank that was to be sent.
+type outcome int
+
+const (
+	delivered outcome = iota
+	repeated          // the stream already had it, or has later banks of the run
+	displaced         // the stream has another bank with its number
+)
+
+// send returns once the stream holds the parcel's number.
+func (s *sender) send(ctx context.Context, p *parcel) (o outcome, err error) {
+	tried := false
+	err = s.link.do(ctx, func() error {
+		if err := s.learn(ctx, p.address); err != nil {
+			return err
+		}
+		switch {
+		case p.Number > s.last.Number:
+			o, tried = delivered, true
+			return s.publish(ctx, p)
+		case p.Number == s.last.Number && p.Checksum != s.last.Checksum:
+			o = displaced
+		case p.Number < s.last.Number || !tried:
+			o = repeated
+		}
+		return nil
+	})
+	return o, err
+}
+
+// learn finds the last message of a run.
+func (s *sender) learn(ctx context.Context, a address) error {
+	if s.known == a {
+		return nil
+	}
+	s.known, s.sequence, s.last = address{}, 0, envelope{}
+	switch m, err := s.link.stream.GetLastMsgForSubject(ctx, a.subject()); {
+	case errors.Is(err, jetstream.ErrMsgNotFound):
+	case err != nil:
+		return err
+	default:
+		s.sequence = m.Sequence
+		if e, err := parseEnvelope(m.Header.Get(envelopeHeader)); err == nil {
+			s.last = e
+		}
+	}
+	s.known = a
+	return nil
+}
+
+// publish sends the parts from last to first, each naming the next. Collectors see only the first,
+// so the bank appears whole or not at all, and they have nothing to reassemble meanwhile.
+func (s *sender) publish(ctx context.Context, p *parcel) error {
+	s.known = address{}
+	room := s.link.conn.MaxPayload() - headerRoom
+	if limit := int64(s.link.stream.CachedInfo().Config.MaxMsgSize); limit > 0 {
+		room = min(room, limit-headerRoom)
+	}
+	e := p.envelope
+	e.Sent = s.now().UnixNano()
+	part, first := int(min(room, maxPart)), int(min(room-int64(len(e.String())), maxPart))
+	if first <= 0 {
+		return fmt.Errorf("its max_payload of %d bytes is too small", room+headerRoom)
+	}
+	data, header := p.data, nats.Header{}
+	for len(data) > first {
+		from := max(first, len(data)-part)
+		ack, err := s.link.js.PublishMsg(ctx, &nats.Msg{Subject: p.partSubject(), Header: header, Data: data[from:]})
+		if err != nil {
+			return err
+		}
+		data, header = data[:from], nats.Header{nextHeader: {strconv.FormatUint(ack.Sequence, 10)}}
+	}
+	e.Sent = s.now().UnixNano()
+	header.Set(envelopeHeader, e.String())
+	ack, err := s.link.js.PublishMsg(ctx, &nats.Msg{Subject: p.subject(), Header: header, Data: data},
+		jetstream.WithExpectLastSequencePerSubject(s.sequence))
+	if err == nil {
+		s.known, s.sequence, s.last = p.address, ack.Sequence, e
+	}
+	return err
+}
