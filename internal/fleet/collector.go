@@ -210,6 +210,10 @@ func (r *run) warnSilence(heard time.Time) {
 	a := r.agenda
 	if limit := 2*a.Interval + a.Wait; time.Since(heard) > limit && !heard.Equal(r.silence) {
 		r.silence = heard
-		r.notices.warn(fmt.Sprintf("%s: no sensor of group %s has published for %s", a.Broker, a.Group, limit))
+		text := fmt.Sprintf("%s: no sensor of group %s has published for %s", a.Broker, a.Group, limit)
+		if a.sequence == 0 && a.Since > 0 {
+			text += " (check --group, or reach further back with --since)"
+		}
+		r.notices.warn(text)
 	}
 }

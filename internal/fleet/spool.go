@@ -8,8 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strconv"
+	"strings"
 )
 
 // The default limits of a spool.
@@ -42,8 +42,6 @@ type item struct {
 	bytes  int64
 }
 
-var spoolFile = regexp.MustCompile(`^(\d{16})-\w+\.spool$`)
-
 // openSpool takes up what an earlier run left in the directory. A limit of 0 is the default.
 func openSpool(dir string, limit int64) (*spool, error) {
 	s := &spool{dir: dir, limit: limit}
@@ -67,9 +65,13 @@ func openSpool(dir string, limit int64) (*spool, error) {
 	}
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
-		match := spoolFile.FindStringSubmatch(entry.Name())
-		if info, err := entry.Info(); match != nil && err == nil && info.Mode().IsRegular() {
-			s.lastFile, _ = strconv.ParseUint(match[1], 10, 64)
+		digits, _, _ := strings.Cut(entry.Name(), "-")
+		number, err := strconv.ParseUint(digits, 10, 64)
+		if err != nil || len(digits) != 16 || filepath.Ext(entry.Name()) != ".spool" {
+			continue
+		}
+		if info, err := entry.Info(); err == nil && info.Mode().IsRegular() {
+			s.lastFile = number
 			s.push(fileItem(filepath.Join(dir, entry.Name()), info.Size()))
 		}
 	}

@@ -1,0 +1,191 @@
+//go:build unix
+
+package fleet
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+
+	"flowwatch/internal/measure"
+	"flowwatch/internal/report"
+	"flowwatch/internal/testenv"
+	"flowwatch/internal/traffic"
+)
+
+// The command's fleet tests are here so that only one test binary holds a broker.
+
+func buildProgram(t testing.TB) string {
+	path := filepath.Join(t.TempDir(), "flowwatch")
+	if out, err := exec.Command(testenv.Tool(t, "go"), "build", "-buildvcs=false", "-ldflags=-s -w", "-o", path, "flowwatch/cmd/flowwatch").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	return path
+}
+
+type process struct {
+	*exec.Cmd
+	t      testing.TB
+	stdout *json.Decoder
+	stderr bytes.Buffer
+}
+
+func startProgram(t testing.TB, program string, args ...string) *process {
+	p := &process{Cmd: exec.CommandContext(t.Context(), program, args...), t: t}
+	p.Env, p.Stderr = []string{}, &p.stderr
+	stdout, err := p.StdoutPipe()
+	must(t, err)
+	p.stdout = json.NewDecoder(stdout)
+	must(t, p.Start())
+	watchdog := time.AfterFunc(5*patience, func() { _ = p.Process.Kill() })
+	t.Cleanup(func() {
+		watchdog.Stop()
+		_ = p.Wait()
+	})
+	return p
+}
+
+// reports reads up to n reports.
+func (p *process) reports(n int) (list []report.Report) {
+	for len(list) < n {
+		var r report.Report
+		if err := p.stdout.Decode(&r); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			break
+		} else if err != nil {
+			p.t.Fatal(err)
+		}
+		list = append(list, r)
+	}
+	return list
+}
+
+// end sends a signal, unless it is 0, and returns the remaining reports once the process has ended.
+func (p *process) end(signal syscall.Signal) []report.Report {
+	p.t.Helper()
+	if signal != 0 {
+		must(p.t, p.Process.Signal(signal))
+	}
+	rest := p.reports(1 << 30)
+	if err := p.Wait(); err != nil && signal != syscall.SIGKILL || strings.Contains(p.stderr.String(), "hush") {
+		p.t.Fatalf("%v: %v: %s", p.Args[1:], err, &p.stderr)
+	}
+	return rest
+}
+
+// split writes a flood as one capture, and dealt over three.
+func split(t *testing.T) (whole string, parts []string) {
+	packets := slices.Collect(traffic.Flood(1, 60_000))
+	hands := make([][]traffic.Packet, 3)
+	for i := range packets {
+		packets[i].Time = traffic.Epoch + int64(i)*2e5 // 12 s in all
+		hands[i%3] = append(hands[i%3], packets[i])
+	}
+	for _, hand := range hands {
+		parts = append(parts, writeFile(t, traffic.Capture(traffic.Pcap, hand...)))
+	}
+	return writeFile(t, traffic.Capture(traffic.Pcap, packets...)), parts
+}
+
+func TestCommand(t *testing.T) {
+	program := buildProgram(t)
+	l := newLab(t, func(o *server.Options) { o.Username, o.Password, o.MaxPayload = "me", "hush", 16<<10 })
+	url := strings.Replace(l.url(), "//", "//me:hush@", 1)
+	start := func(args ...string) *process {
+		return startProgram(t, program, append(args, "--format=json", "--interval=1s", "--memory=1MiB", "--recover=16", "--seed=hush", "--detect=none")...)
+	}
+	whole, parts := split(t)
+	exact := startProgram(t, program, "-r", whole, "--format=json", "--interval=1s", "--top=0").end(0)
+	sensor := func(group string, i int, more ...string) *process {
+		return start(append([]string{"-r", parts[i], "--publish", url, "--group", group, "--sensor", fmt.Sprint("edge-", i)}, more...)...)
+	}
+	const expect = "--expect=edge-0,edge-1,edge-2"
+
+	t.Run("three sensors and a tree equal one pass", func(t *testing.T) {
+		before := start("collect", url, "--group=west", expect, "--wait=1h", "--publish", url)
+		root := start("collect", url, "--expect=west", "--wait=1h")
+		for _, i := range []int{0, 1, 1, 2} {
+			sensor("west", i).end(0)
+		}
+		agree(t, append(root.reports(len(exact)), root.end(syscall.SIGINT)...), exact)
+		agree(t, append(before.reports(len(exact)), before.end(syscall.SIGTERM)...), exact)
+		after := start("collect", url, "--group=west", "--wait=1ms")
+		agree(t, append(after.reports(len(exact)), after.end(syscall.SIGINT)...), exact)
+	})
+
+	t.Run("kill -9", func(t *testing.T) {
+		dir, spool := t.TempDir(), t.TempDir()
+		for i := range parts {
+			killed := sensor("east", i, "--spool", spool)
+			killed.reports(3 + 3*i)
+			killed.end(syscall.SIGKILL)
+			sensor("east", i, "--spool", spool).end(0)
+		}
+		collect := []string{"collect", url, "--group=east", expect, "--wait=1h", "--store", dir, "--publish", url, "--parent=top"}
+		var reports []report.Report
+		for range 3 {
+			killed := start(collect...)
+			if len(reports) < len(exact)/2 {
+				reports = append(reports, killed.reports(1)...)
+			}
+			reports = append(reports, killed.end(syscall.SIGKILL)...)
+		}
+		last, root := start(collect...), start("collect", url, "--group=top", "--expect=east", "--wait=1h")
+		merged := root.reports(len(exact))
+		reports = append(reports, last.end(syscall.SIGINT)...)
+		agree(t, append(merged, root.end(syscall.SIGINT)...), exact)
+		for i := 1; i < len(reports); i++ {
+			if !reports[i].Start.After(reports[i-1].Start) {
+				t.Errorf("%s is reported after %s", reports[i].Start, reports[i-1].Start)
+			}
+		}
+		agree(t, startProgram(t, program, "query", dir, "--interval=1s", "--format=json").end(0), exact)
+	})
+
+	t.Run("no broker in the program", func(t *testing.T) {
+		binary, err := os.ReadFile(program)
+		if must(t, err); bytes.Contains(binary, []byte("nats-server/v2")) {
+			t.Error("it is there")
+		}
+	})
+}
+
+// agree checks a collector's reports against the exact ones of one pass.
+func agree(t *testing.T, got, exact []report.Report) {
+	t.Helper()
+	if len(got) != len(exact) || len(exact) != 12 {
+		t.Fatalf("%d reports, and %d in one pass", len(got), len(exact))
+	}
+	var figures, outside int
+	holds := func(e, truth measure.Count) {
+		if figures++; truth.Value < e.Low || truth.Value > e.High {
+			outside++
+		}
+	}
+	for i, g := range got {
+		x := exact[i]
+		if !x.Exact || !g.Start.Equal(x.Start) || g.Totals != x.Totals || len(g.Sensors.Included) != 3 || len(g.Sensors.Missing) > 0 {
+			t.Fatalf("%s: %+v from %v, want %+v", g.Start, g.Totals, g.Sensors, x.Totals)
+		}
+		holds(g.Distinct.Flows, x.Distinct.Flows)
+		holds(g.Distinct.Sources, x.Distinct.Sources)
+		holds(g.Distinct.Destinations, x.Distinct.Destinations)
+		for _, row := range g.Top.Sources {
+			holds(row.Bytes, x.Top.Sources[slices.IndexFunc(x.Top.Sources, func(r report.Host) bool { return r.Addr == row.Addr })].Bytes)
+		}
+	}
+	if outside > figures/50 || !slices.ContainsFunc(got, func(r report.Report) bool { return !r.Exact }) {
+		t.Errorf("%d of %d figures are outside their ranges, or none was estimated", outside, figures)
+	}
+}
