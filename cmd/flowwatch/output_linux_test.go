@@ -51,7 +51,7 @@ func (c *idleCapture) await(what string, done func() bool) {
 
 // awaitLoss waits until the metrics say that a report was lost.
 func (c *idleCapture) awaitLoss() {
-	client := http.Client{Transport: &http.Transport{Dial: func(network, addr string) (conn net.Conn, err error) {
+	client := http.Client{Transport: &http.Transport{DialContext: func(_ context.Context, network, addr string) (conn net.Conn, err error) {
 		c.host.Do(func() { conn, err = net.Dial(network, addr) })
 		return conn, err
 	}}}
