@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"unicode"
 
 	utf "golang.org/x/text/encoding/unicode"
 
@@ -132,7 +133,7 @@ func FuzzParseLabels(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		l, err := parseLabels(data)
 		if err != nil {
-			if err.Error() != human.Printable(err.Error()) {
+			if strings.ContainsFunc(err.Error(), func(r rune) bool { return !unicode.IsGraphic(r) }) {
 				t.Errorf("error %q could act on a terminal", err)
 			}
 			return

@@ -86,10 +86,6 @@ func (a amount) peak(b amount) amount {
 	return amount{measure.Real{Value: max(a.Value, b.Value), Low: max(a.Low, b.Low), High: high}, high - max(a.High-a.unlisted, b.High-b.unlisted)}
 }
 
-func (a amount) times(k float64) amount {
-	return amount{measure.Real{Value: a.Value * k, Low: a.Low * k, High: a.High * k}, a.unlisted * k}
-}
-
 // bound reports whether so much is unknown that the amount must be shown as a bound.
 func (a amount) bound() bool { return a.unlisted > a.Value/100 }
 
