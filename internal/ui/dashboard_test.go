@@ -22,9 +22,12 @@ type watchedScreen struct {
 	shows    atomic.Int64
 	restored atomic.Bool
 	onShow   func()
+	front    sync.Mutex // guards what GetContents returns
 }
 
 func (s *watchedScreen) Show() {
+	s.front.Lock()
+	defer s.front.Unlock()
 	s.shows.Add(1)
 	if s.onShow != nil {
 		s.onShow()
@@ -38,6 +41,8 @@ func (s *watchedScreen) Fini() {
 }
 
 func (s *watchedScreen) has(text string) bool {
+	s.front.Lock()
+	defer s.front.Unlock()
 	cells, _, _ := s.GetContents()
 	var b strings.Builder
 	for _, c := range cells {
