@@ -1,0 +1,125 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"flowwatch/internal/testenv"
+)
+
+func allGrammars(t *testing.T) []grammar {
+	t.Helper()
+	all, err := grammars()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return all
+}
+
+func TestEveryFlagHasAVariable(t *testing.T) {
+	for _, g := range allGrammars(t) {
+		for _, f := range g.options {
+			want := []string{"FLOWWATCH_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))}
+			if f.Name == "help" || f.Name == "version" { // these are requests, not settings
+				want = nil
+			}
+			if !slices.Equal(f.Envs, want) {
+				t.Errorf("%s --%s has the variables %q, want %q", g.title(), f.Name, f.Envs, want)
+			}
+		}
+	}
+}
+
+func TestManualShowsEveryFlag(t *testing.T) {
+	all := allGrammars(t)
+	groff := exec.Command(testenv.Tool(t, "groff"), "-man", "-ww", "-Tutf8", "-P-cbou")
+	var warnings strings.Builder
+	groff.Stdin, groff.Stderr = strings.NewReader(manual(all)), &warnings
+	out, err := groff.Output()
+	if err != nil || warnings.Len() > 0 {
+		t.Fatalf("groff: %v: %s", err, &warnings)
+	}
+	oneLine := func(text string) string { return strings.Join(strings.Fields(text), " ") }
+	page := oneLine(string(out))
+	for _, g := range all {
+		wanted := []string{g.title(), g.summary, g.details}
+		for _, f := range g.options {
+			wanted = append(append(wanted, "--"+f.Name, f.Help), f.Envs...)
+		}
+		for _, want := range wanted {
+			if !strings.Contains(page, oneLine(want)) {
+				t.Errorf("the page lacks %q", want)
+			}
+		}
+	}
+}
+
+// TestCompletion asks real shells what they would offer at the end of each line.
+func TestCompletion(t *testing.T) {
+	all, dir := allGrammars(t), t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, "a b.pcap"), nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	cases := [][2]string{
+		{"interfa", "interfaces"},
+		{"--promi", "--promiscuous"},
+		{"--decap --direction o", "out"},
+		{"-i an", "any"},
+		{"-r a", "a b.pcap"},
+		{"--top ", ""},
+		{"--format h", "html"},
+		{"interfaces --format h", ""},
+		{"demo --promi", ""},
+		{"demo --spe", "--speed"},
+		{"completion z", "zsh"},
+	}
+	for _, shell := range []struct {
+		name, script string
+		ask          func(line string) string
+	}{
+		{"bash", bashCompletion(all), func(line string) string {
+			words := strings.Split(line, " ")
+			return fmt.Sprintf(`COMP_WORDS=('%s') COMP_CWORD=%d; _flowwatch; echo "${COMPREPLY[*]}"`, strings.Join(words, "' '"), len(words)-1)
+		}},
+		{"fish", fishCompletion(all), func(line string) string {
+			return fmt.Sprintf(`echo (complete -C '%s' | string replace -r '\t.*' '')`, line)
+		}},
+	} {
+		t.Run(shell.name, func(t *testing.T) {
+			script := shell.script
+			for _, c := range cases {
+				script += shell.ask("flowwatch "+c[0]) + "\n"
+			}
+			answers := strings.Split(runShell(t, dir, shell.name, script), "\n")
+			for i, c := range cases {
+				if i >= len(answers) || answers[i] != c[1] {
+					t.Fatalf("after %q want %q, as answer %d of %q", c[0], c[1], i+1, answers)
+				}
+			}
+		})
+	}
+	// Zsh completes only on a terminal, so this stops at what its own helpers are given.
+	t.Run("zsh", func(t *testing.T) {
+		script := `compdef() { :; }; _arguments() { print -rl -- "$@"; }` + "\n" + zshCompletion(all)
+		got := runShell(t, dir, "zsh", script+"words=(flowwatch interfaces -) CURRENT=3; _flowwatch")
+		if !strings.Contains(got, "\n--format=[") || !strings.HasSuffix(got, ":FORMAT:(text json)\n") {
+			t.Errorf("got:\n%s", got)
+		}
+	})
+}
+
+func runShell(t *testing.T, dir, shell, script string) string {
+	t.Helper()
+	cmd := exec.Command(testenv.Tool(t, shell))
+	cmd.Dir, cmd.Stdin, cmd.Env = dir, strings.NewReader(script), []string{"HOME=" + t.TempDir(), "PATH=" + os.Getenv("PATH")}
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v: %s", shell, err, out)
+	}
+	return string(out)
+}
