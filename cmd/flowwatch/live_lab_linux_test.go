@@ -48,8 +48,7 @@ func unprivileged(cmd *exec.Cmd, capabilities ...uintptr) *exec.Cmd {
 type liveRun struct {
 	t       *testing.T
 	cmd     *exec.Cmd
-	out     *os.File
-	lines   *bufio.Reader
+	lines   chan []byte
 	stderr  strings.Builder // whole once it has stopped
 	reports []report.Report // those read so far
 }
@@ -67,10 +66,20 @@ func startLive(t *testing.T, h *netlab.Host, cmd *exec.Cmd) *liveRun {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { out.Close() })
-	r := &liveRun{t: t, cmd: cmd, out: out, lines: bufio.NewReader(out)}
+	r := &liveRun{t: t, cmd: cmd, lines: make(chan []byte, 10_000)}
 	cmd.Stdout, cmd.Stderr = in, &r.stderr
 	h.Start(cmd)
 	in.Close()
+	go func() { // flowwatch would lose reports that went unread while the test was busy
+		defer close(r.lines)
+		for lines := bufio.NewReader(out); ; {
+			line, err := lines.ReadBytes('\n')
+			if err != nil {
+				return
+			}
+			r.lines <- line
+		}
+	}()
 	r.await(func(report.Report) bool { return true })
 	return r
 }
@@ -78,12 +87,14 @@ func startLive(t *testing.T, h *netlab.Host, cmd *exec.Cmd) *liveRun {
 // read reads reports until one is wanted, and returns false if they end first.
 func (r *liveRun) read(wanted func(report.Report) bool) bool {
 	r.t.Helper()
-	_ = r.out.SetReadDeadline(time.Now().Add(livePatience))
-	for {
-		line, err := r.lines.ReadBytes('\n')
-		if os.IsTimeout(err) {
+	for timeout := time.After(livePatience); ; {
+		var line []byte
+		select {
+		case line = <-r.lines:
+		case <-timeout:
 			r.t.Fatalf("still waiting after %d reports", len(r.reports))
-		} else if len(line) == 0 {
+		}
+		if line == nil {
 			return false
 		}
 		var next report.Report

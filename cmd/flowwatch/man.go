@@ -42,7 +42,7 @@ Write the last, partial report and exit with status 0.
 A second one ends the program at once.
 .TP
 .B SIGHUP
-Reopen the file of \fB\-\-output\fR, when there is no dashboard.
+Reopen the file of \fB\-\-output\fR.
 .SH EXIT STATUS
 0 for success, 1 for a failure, and 2 for wrong usage.
 .SH FILES
