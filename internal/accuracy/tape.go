@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// maxFlows is about 25 GB of exact counts, or 1 GB on a 32-bit machine.
+	// maxFlows is about 30 GB of exact counts, or 1 GB on a 32-bit machine.
 	maxFlows = 4_000_000 + 96_000_000*(bits.UintSize/64)
 	// tapeMemory is how much of a tape is held in memory. The rest is in a temporary file.
 	tapeMemory = 32 << 20
@@ -26,7 +26,7 @@ const (
 // Once recorded it is safe for concurrent use.
 type tape struct {
 	keys  []flowkey.Key // by id
-	slots []uint32      // an open-addressed index of keys: id+1, or 0. It takes a sixth of a map's memory.
+	slots []uint32      // an open-addressed index of keys: id+1, or 0. A map would hold each key again.
 	seed  maphash.Seed
 
 	file   *os.File // the earlier entries; nil if there are none
