@@ -1,35 +1,94 @@
 export CGO_ENABLED := 0
 
-PREFIX  ?= /usr/local
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
-BUILD   := go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
-LINTER  := .tools/golangci-lint
-LINTER_VERSION := v2.15.0
+LDFLAGS := -ldflags '-s -w -X main.version=$(VERSION)'
 
-.PHONY: build install test lint bench demo clean
+.PHONY: build install install-service dist test test-386 lint bench bench-live soak demo clean
 
+# Without -trimpath, this shares its compiled packages with the tests and the linter.
 build:
-	$(BUILD) -o flowwatch ./cmd/flowwatch
-
-install: build
-	install -d $(DESTDIR)$(PREFIX)/bin
-	install -m 755 flowwatch $(DESTDIR)$(PREFIX)/bin/flowwatch
-
-test:
-	go test ./...
-
-lint: $(LINTER)
-	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
-	$(LINTER) run ./...
-
-$(LINTER):
-	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
-
-bench: build
-	go run ./internal/bench ./flowwatch
+	go build $(LDFLAGS) -o flowwatch ./cmd/flowwatch
 
 demo:
 	go run ./cmd/flowwatch -r pcaps/demo.pcap.gz
 
 clean:
 	rm -rf flowwatch dist .tools
+
+# Installing
+
+PREFIX  ?= /usr/local
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+ZSHDIR  ?= $(PREFIX)/share/zsh/site-functions
+BINARY  := flowwatch
+SHARE   := $(DESTDIR)$(PREFIX)/share
+
+# $(call generate,ARGUMENTS,FOLDER,FILE) installs what flowwatch prints.
+generate = install -d "$(2)" && ./flowwatch $(1) >"$(2)/$(3)" && chmod 644 "$(2)/$(3)"
+
+install: build
+	install -d "$(DESTDIR)$(PREFIX)/bin"
+	install -m 755 $(BINARY) "$(DESTDIR)$(PREFIX)/bin/flowwatch"
+	$(call generate,man,$(SHARE)/man/man1,flowwatch.1)
+	$(call generate,completion bash,$(SHARE)/bash-completion/completions,flowwatch)
+	$(call generate,completion zsh,$(DESTDIR)$(ZSHDIR),_flowwatch)
+	$(call generate,completion fish,$(SHARE)/fish/vendor_completions.d,flowwatch.fish)
+
+# The settings may come to hold secrets, and are never overwritten.
+install-service:
+	install -d "$(DESTDIR)$(UNITDIR)" "$(DESTDIR)/etc/default"
+	install -m 644 contrib/systemd/flowwatch.service "$(DESTDIR)$(UNITDIR)"
+	test -e "$(DESTDIR)/etc/default/flowwatch" || install -m 600 contrib/systemd/flowwatch.env "$(DESTDIR)/etc/default/flowwatch"
+
+# Releasing. For only some: make dist TARGETS='linux-amd64 linux-mips'
+
+TARGETS ?= linux-amd64 linux-386 linux-arm64 linux-armv7 linux-mips linux-mipsle \
+           darwin-amd64 darwin-arm64 freebsd-amd64 windows-amd64
+
+# The targets that also get a .deb, with Debian's names for them.
+deb.linux-amd64 := amd64
+deb.linux-386   := i386
+deb.linux-arm64 := arm64
+deb.linux-armv7 := armhf
+
+dist: $(TARGETS:%=dist-%)
+	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) flowwatch* >SHA256SUMS
+
+.PHONY: empty-dist
+empty-dist:
+	rm -rf dist && mkdir dist
+
+dist-%: empty-dist build
+	GOOS=$(word 1,$(subst -, ,$*)) GOARCH=$(patsubst armv7,arm,$(word 2,$(subst -, ,$*))) GOARM=7 GOMIPS=softfloat \
+		go build -trimpath $(LDFLAGS) -o dist/flowwatch-$*$(if $(filter windows-%,$*),.exe) ./cmd/flowwatch
+	$(if $(deb.$*),contrib/debian/build dist/flowwatch-$* $(deb.$*) '$(VERSION)' dist)
+
+# Checking
+
+LINTER_VERSION := 2.15.0
+# One that is installed will do if it is that version.
+LINTER = $(if $(filter $(LINTER_VERSION),$(shell golangci-lint version --short 2>/dev/null)),golangci-lint,.tools/golangci-lint)
+
+test:
+	go test $(TESTFLAGS) ./...
+
+test-386:
+	.ci/test-386 $(TESTFLAGS) ./...
+
+lint: $(filter .tools/%,$(LINTER))
+	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
+	$(LINTER) run ./...
+
+.tools/golangci-lint:
+	GOBIN="$(CURDIR)/.tools" go install -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINTER_VERSION)
+
+# Measuring. The last two need root. For example: make soak ARGS='-soak 2m' FLAGS='--store /tmp/history'
+
+bench: build
+	go run ./internal/bench $(ARGS) ./flowwatch
+
+bench-live: build
+	go run ./internal/bench -sections live -runs 3 $(ARGS) ./flowwatch $(FLAGS)
+
+soak: build
+	go run ./internal/bench -sections soak $(ARGS) ./flowwatch $(FLAGS)
