@@ -1,8 +1,11 @@
 //go:build linux
 
-// Bench measures a flowwatch binary's replay beside tcpdump and nfdump, and prints each figure with its target.
+// Bench measures a flowwatch binary beside tcpdump, nfdump and iftop, and prints each figure with its target.
 //
-//	go run ./internal/bench [flags] ./flowwatch
+//	go run ./internal/bench [flags] ./flowwatch [flags for live capture]
+//
+// The sections live and soak run only when named. They need root, and send only between network
+// namespaces of their own.
 //
 // The commands of a comparison take turns, and each figure is the median of its runs. Traces are read from
 // the page cache. The targets are meant for the full scale on a quiet machine. A missed target shows in
@@ -18,6 +21,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 )
 
 // A bench is one run of the benchmark.
@@ -29,6 +33,9 @@ type bench struct {
 	runs      int
 	files     [2]string // given in place of the generated backbone and flood
 	traces    []trace   // those two, once ready
+	liveFlags []string  // more flags for flowwatch, in live and soak
+	senders   int
+	soakTime  time.Duration
 	table     table
 }
 
@@ -48,6 +55,8 @@ var sections = []section{
 	{"pipe", "Ten times the packets and flows, through a pipe", nil, (*bench).pipe},
 	{"sparse", "A sparse capture at --interval 1s", nil, (*bench).sparse},
 	{"nfdump", "nfpcapd then nfdump -s ip/bytes, run once", []string{"nfpcapd", "nfdump"}, (*bench).nfdump},
+	{"live", "Live capture across a veth pair, as fast as the machine sends", []string{"ip"}, (*bench).live},
+	{"soak", "Floods, quiet and an interface that comes and goes, with -o and --listen", []string{"ip"}, (*bench).soak},
 }
 
 func main() {
@@ -56,25 +65,28 @@ func main() {
 		names = append(names, s.name)
 	}
 	b := bench{table: table{out: os.Stdout}}
-	only := flag.String("sections", strings.Join(names, ","), "the sections to run")
-	flag.Float64Var(&b.scale, "scale", 1, "the size of generated traces: 1 is 10 million packets, and a day")
+	only := flag.String("sections", strings.Join(names[:slices.Index(names, "live")], ","), "the sections to run; there are also live and soak")
+	flag.Float64Var(&b.scale, "scale", 1, "the size of generated traces: 1 is 10 million packets (5 in live), and a day")
 	flag.IntVar(&b.runs, "runs", 5, "how often each command is timed")
 	flag.Uint64Var(&b.seed, "seed", 1, "the seed of generated traces")
 	flag.StringVar(&b.cache, "cache", filepath.Join(os.TempDir(), "flowwatch-bench"), "the `folder` that keeps generated traces, 3.3 GB at full scale")
 	flag.StringVar(&b.files[0], "backbone", "", "a pcap `file` to use as the backbone trace, except in alloc and pipe")
 	flag.StringVar(&b.files[1], "flood", "", "a pcap `file` to use as the flood trace, likewise")
+	flag.IntVar(&b.senders, "senders", max(1, runtime.NumCPU()-1), "how many threads send in live")
+	flag.DurationVar(&b.soakTime, "soak", 10*time.Minute, "how long soak lasts, from 1m to 24h")
 	flag.Usage = func() {
-		fmt.Fprintln(os.Stderr, "usage: bench [flags] FLOWWATCH")
+		fmt.Fprintln(os.Stderr, "usage: bench [flags] FLOWWATCH [its flags for live and soak]")
 		flag.PrintDefaults()
 	}
 	flag.Parse()
 	chosen := strings.Split(*only, ",")
 	unknown := slices.ContainsFunc(chosen, func(name string) bool { return !slices.Contains(names, name) })
-	if flag.NArg() != 1 || unknown || b.runs < 1 || !(b.scale >= 1e-4 && b.scale <= 1e3) {
+	if flag.NArg() < 1 || unknown || b.runs < 1 || !(b.scale >= 1e-4 && b.scale <= 1e3) ||
+		b.senders < 1 || b.senders > runtime.NumCPU() || b.soakTime < time.Minute || b.soakTime > 24*time.Hour {
 		flag.Usage()
 		os.Exit(2)
 	}
-	b.flowwatch = flag.Arg(0)
+	b.flowwatch, b.liveFlags = flag.Arg(0), flag.Args()[1:]
 	if err := b.run(chosen); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)

@@ -14,6 +14,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"flowwatch/internal/measure"
 )
 
 const mebibyte = 1 << 20
@@ -102,19 +104,24 @@ func median(values []float64) float64 {
 // counting returns an output reader that fails unless the reports add up to so many packets.
 func counting(want int64) func(io.Reader) error {
 	return func(r io.Reader) error {
-		var got int64
-		for reports := json.NewDecoder(r); reports.More(); {
-			var report struct{ Totals struct{ Packets int64 } }
-			if err := reports.Decode(&report); err != nil {
-				return err
-			}
-			got += report.Totals.Packets
+		got, err := addUp(r)
+		if err == nil && got.Packets != want {
+			return fmt.Errorf("the reports count %d packets of %d", got.Packets, want)
 		}
-		if got != want {
-			return fmt.Errorf("the reports count %d packets of %d", got, want)
-		}
-		return nil
+		return err
 	}
+}
+
+// addUp returns the sum of the totals of JSON reports.
+func addUp(r io.Reader) (sum measure.Totals, err error) {
+	for reports := json.NewDecoder(r); reports.More(); {
+		var report struct{ Totals measure.Totals }
+		if err := reports.Decode(&report); err != nil {
+			return sum, err
+		}
+		sum = sum.Plus(report.Totals)
+	}
+	return sum, nil
 }
 
 // installed reports whether all the tools are, and says so if not.
