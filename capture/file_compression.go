@@ -12,6 +12,8 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
+
+	"flowwatch/internal/crash"
 )
 
 // A compression is a format that may wrap a capture.
@@ -133,6 +135,7 @@ func newUnpacker(c *compression, source *fileBuffer) *unpacker {
 	u := &unpacker{wanted: make(chan struct{}, 1), pieces: make(chan []byte, 1), closed: make(chan struct{})}
 	u.close = sync.OnceFunc(func() { close(u.closed) })
 	go func() {
+		defer crash.Guard()
 		defer close(u.pieces)
 		if u.err = u.await(); u.err == nil {
 			u.err = streamEnd(c.unpack(u, source), source)

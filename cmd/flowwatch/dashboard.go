@@ -3,9 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"os"
 	"os/signal"
 	"syscall"
 
+	"flowwatch/internal/crash"
 	"flowwatch/internal/measure"
 	"flowwatch/internal/monitor"
 	"flowwatch/internal/report"
@@ -28,23 +30,29 @@ func (s *session) runDashboard(ctx context.Context, o *origin, p *pipeline) erro
 		d.Warn(warning)
 	}
 
-	restoreOnPanic := func() {
-		if cause := recover(); cause != nil {
-			d.Restore()
-			panic(cause)
-		}
-	}
+	defer crash.Before(d.Restore)()
 	p.stages = append(p.stages, dashboardStage{d, s.options})
-	p.source = func(ctx context.Context, banks *monitor.Banks) error {
-		defer restoreOnPanic()
-		return o.source(ctx, banks)
-	}
 	// Left to themselves, these signals would end the program without restoring the terminal.
-	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGQUIT)
 	defer stop()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+	go func() {
+		for ctx.Err() == nil {
+			select {
+			case <-ctx.Done():
+			case <-hangups:
+				// While the terminal is still there, a hangup only reopens --output.
+				if s.outputs.path == "" || !isTerminal(s.con.stdout) {
+					stop()
+				}
+			}
+		}
+	}()
 	counted := make(chan error, 1)
 	go func() {
-		defer restoreOnPanic()
+		defer crash.Guard()
 		err := p.run(ctx)
 		if o.live() {
 			stop()

@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"flowwatch/internal/crash"
 	"flowwatch/internal/export"
 	"flowwatch/internal/metrics"
 	"flowwatch/internal/names"
@@ -110,10 +111,10 @@ func (o *outputs) open(from *origin) error {
 	if slices.Contains([]string{".gz", ".zst", ".xz", ".lz4", ".pcap", ".pcapng"}, filepath.Ext(o.path)) {
 		o.con.warn(o.path + " will hold plain " + string(o.format) + " reports, whatever its name says")
 	}
-	// If a hangup means that the dashboard's terminal has gone, the dashboard finds that out itself.
 	o.hangups = make(chan os.Signal, 1)
 	signal.Notify(o.hangups, syscall.SIGHUP)
 	go func() {
+		defer crash.Guard()
 		for range o.hangups {
 			written.Reopen()
 		}

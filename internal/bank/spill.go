@@ -1,5 +1,7 @@
 package bank
 
+import "flowwatch/internal/crash"
+
 // A spiller feeds the sketches, with a goroutine for each lane. The table's room is cut into
 // batches, which go round: one is being filled while the others pass through the lanes. Each lane
 // sees the same batches in the same order however the goroutines are scheduled, so the result is
@@ -39,6 +41,7 @@ func (b *Bank) startSpiller() {
 	for _, lane := range lanes {
 		in, out := last, make(chan []flow, batches)
 		go func() {
+			defer crash.Guard()
 			defer close(out)
 			for batch := range in {
 				lane(into, batch)

@@ -76,7 +76,7 @@ func (c *csvWriter) report(r *report.Report) error {
 
 func (c *csvWriter) overview(r *report.Report) {
 	c.item(csvItem{list: "interval"})
-	c.real("seconds", exactly(r.Seconds()))
+	c.real("seconds", exactly(r.Seconds))
 	c.flag("partial", r.Partial)
 	c.flag("exact", r.Exact)
 	c.real("confidence", exactly(r.Confidence))

@@ -73,7 +73,7 @@ type fact struct{ Name, Text string }
 
 // totalFacts appends a report's exact totals. Facts that do not apply have no text.
 func totalFacts(facts []fact, r *report.Report) []fact {
-	seconds := r.Seconds()
+	seconds := r.Seconds
 	facts = append(facts,
 		fact{"Traffic", volume(r.Totals.Bytes, r.Totals.Packets, seconds)},
 		fact{"Notes", leftOut(r.Totals)})

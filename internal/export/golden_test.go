@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"flowwatch/internal/report"
 	"flowwatch/internal/reporttest"
@@ -17,8 +16,8 @@ var update = flag.Bool("update", false, "rewrite the golden files")
 // story returns reports of each shape: partial, empty, estimated, and a lone packet.
 func story() []*report.Report {
 	first, lone := reporttest.Flows(0, 3), reporttest.Flows(3, 1)
-	first.Partial, first.Covered = true, 2500*time.Millisecond
-	lone.Partial, lone.Covered = true, 0
+	first.Partial, first.Seconds = true, 2.5
+	lone.Partial, lone.Seconds = true, 0
 	return []*report.Report{first, reporttest.Empty(1), reporttest.Flood(2), lone}
 }
 

@@ -64,13 +64,13 @@ func drawPage(d *digest, summary *report.Report, source string) []byte {
 
 func (h *htmlWriter) body(d *digest, summary *report.Report) {
 	whole, shape := d.sum, d.busiest
-	whole.Covered = d.timeline.covered(whole.End.Sub(whole.Start))
+	whole.Seconds = d.timeline.covered(whole.End.Sub(whole.Start)).Seconds()
 	if summary != nil {
 		shape = trimmed(summary)
-		shape.Covered = whole.Covered
+		shape.Seconds = whole.Seconds
 	}
 	h.markup(`<p>%s · %s of %s</p></header>`, span(whole.Start, whole.End), plural(d.reports, "interval"), duration(d.timeline.interval))
-	h.tiles(d, summary, whole.Seconds())
+	h.tiles(d, summary, whole.Seconds)
 	h.markup(`<h2>Over time</h2>`)
 	h.charts(d)
 	h.alerts(d)

@@ -160,7 +160,7 @@ func (l *lister) row(cells ...string) {
 // trafficList starts a list of traffic. A wide one has room for both rates and the share; the
 // others give the rate in the unit of the ranking.
 func (l *lister) trafficList(wide bool, keys ...column) {
-	timed, by := l.report.Seconds() > 0, l.report.By
+	timed, by := l.report.Seconds > 0, l.report.By
 	c := append(append(l.columns[:0], keys...), column{"Bytes", human.Right}, column{"", human.Suffix})
 	if timed && (wide || by == measure.Bytes) {
 		c = append(c, column{"Rate", human.Right})
@@ -177,7 +177,7 @@ func (l *lister) trafficList(wide bool, keys ...column) {
 }
 
 func (l *lister) trafficRow(wide bool, t measure.Traffic, note string, keys ...string) {
-	seconds, by := l.report.Seconds(), l.report.By
+	seconds, by := l.report.Seconds, l.report.By
 	whole := l.report.Totals.IPBytes
 	if by == measure.Packets {
 		whole = l.report.Totals.IPPackets

@@ -148,7 +148,7 @@ func TestPageCutsGapsShort(t *testing.T) {
 
 func TestSliverSetsNoPeak(t *testing.T) {
 	sliver := reporttest.Flows(0, 1)
-	sliver.Partial, sliver.Covered = true, time.Microsecond
+	sliver.Partial, sliver.Seconds = true, 1e-6
 	wantText(t, render(t, HTML, sliver, reporttest.Flows(1, 1)), "peak 1.20 kb/s")
 }
 

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"flowwatch/internal/crash"
 	"flowwatch/internal/report"
 )
 
@@ -57,8 +58,12 @@ func newQueue(name string, tell func(string)) *queue {
 }
 
 func (q *queue) start(s sink) {
-	go func() { q.done <- q.feed(s) }()
 	go func() {
+		defer crash.Guard()
+		q.done <- q.feed(s)
+	}()
+	go func() {
+		defer crash.Guard()
 		defer close(q.told)
 		for w := <-q.warnings; w != ""; w = <-q.warnings {
 			q.tell(w)

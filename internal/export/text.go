@@ -79,7 +79,7 @@ func isQuiet(r *report.Report) bool {
 func (t *textWriter) heading(r *report.Report) {
 	length := duration(r.End.Sub(r.Start))
 	if r.Partial {
-		length = "partial: " + duration(r.Covered) + " of " + length
+		length = "partial: " + duration(r.Covered()) + " of " + length
 	}
 	accuracy := "exact"
 	if !r.Exact {

@@ -37,10 +37,10 @@ func (t *timeline) add(r *report.Report) {
 		t.origin, t.interval = r.Start, max(length, 1)
 		t.width = t.interval
 	}
-	t.missed += max(length-r.Covered, 0)
+	t.missed += max(length-r.Covered(), 0)
 
 	// A few packets in a sliver of an interval would dwarf every other rate, so they are spread over all of it.
-	covered := r.Covered
+	covered := r.Covered()
 	if covered <= length/10 {
 		covered = max(length, 1)
 	}

@@ -31,7 +31,7 @@ func (s *state) expose(lost int64, now time.Time) []byte {
 	s.exposeAlerts(e)
 	if r := s.latest; r != nil {
 		e.gauge("report_end_timestamp_seconds", "When the latest interval ended.").sample(float64(r.End.UnixMilli()) / 1000)
-		e.gauge("report_duration_seconds", "How much time the latest report covers.").sample(r.Seconds())
+		e.gauge("report_duration_seconds", "How much time the latest report covers.").sample(r.Seconds)
 		e.gauge("report_exact", "1 if the latest report is exact, 0 if it holds estimates.").flag(r.Exact)
 		exposeSensors(e, r.Sensors)
 		exposeEstimates(e, r)

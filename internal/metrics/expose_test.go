@@ -61,7 +61,7 @@ func TestEndedAlertIsNotActive(t *testing.T) {
 func TestLonePacketHasNoRate(t *testing.T) {
 	var s state
 	r := reporttest.Flows(0, 1)
-	r.Covered = 0
+	r.Seconds = 0
 	s.add(r)
 	if got := string(s.expose(0, r.End)); strings.Contains(got, "per_second") {
 		t.Errorf("got:\n%s", got)

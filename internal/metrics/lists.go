@@ -59,7 +59,7 @@ func (s *state) exposeLists(e *exposition, now time.Time) {
 	c.spread("fan_out", r.Top.FanOut)
 	c.spread("fan_in", r.Top.FanIn)
 
-	if seconds := r.Seconds(); seconds > 0 {
+	if seconds := r.Seconds; seconds > 0 {
 		e.gauge("top_bytes_per_second", "IP bytes a second of the top talkers in the latest interval.")
 		for _, t := range c.talkers {
 			e.sample(float64(t.Bytes.Value)/seconds, "list", t.list, "key", t.key, "label", t.label)

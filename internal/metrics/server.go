@@ -21,6 +21,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"flowwatch/internal/crash"
 	"flowwatch/internal/export"
 	"flowwatch/internal/report"
 )
@@ -86,6 +87,7 @@ func Listen(addr string, lost func() int64) (*Server, error) {
 	}
 	s.http.SetKeepAlivesEnabled(false) // idle clients would use up the connections
 	go func() {
+		defer crash.Guard()
 		defer close(s.served)
 		_ = s.http.Serve(netutil.LimitListener(listener, maxConnections)) // it retries until closed
 	}()

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"flowwatch/capture"
+	"flowwatch/internal/crash"
 )
 
 // Stdin is the path that stands for standard input.
@@ -189,6 +190,7 @@ func (r countingReader) Read(p []byte) (int, error) {
 func interruptible(ctx context.Context, open func() (io.ReadCloser, error)) io.ReadCloser {
 	r, w := io.Pipe()
 	go func() {
+		defer crash.Guard()
 		defer context.AfterFunc(ctx, func() { w.CloseWithError(errStopped) })()
 		file, err := open()
 		if err == nil {

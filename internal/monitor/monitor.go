@@ -12,6 +12,7 @@ import (
 	"context"
 
 	"flowwatch/internal/bank"
+	"flowwatch/internal/crash"
 )
 
 // A Source fills banks and closes them, in order, until it runs out or ctx ends. Then it closes
@@ -58,6 +59,7 @@ func Run(ctx context.Context, layout *bank.Layout, n int, source Source, handle 
 	banks := &Banks{layout: layout, free: make(chan *bank.Bank, n), closed: make(chan *bank.Bank, n), unmade: n}
 	var sourceErr, handleErr error
 	go func() {
+		defer crash.Guard()
 		defer close(banks.closed)
 		sourceErr = source(ctx, banks)
 	}()

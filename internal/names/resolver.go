@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"flowwatch/internal/crash"
 	"flowwatch/internal/human"
 	"flowwatch/internal/report"
 )
@@ -196,6 +197,7 @@ func (r *Resolver) enqueue(addr netip.Addr) {
 
 // work looks up addresses until the queue is empty.
 func (r *Resolver) work() {
+	defer crash.Guard()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for len(r.queue) > 0 && r.ctx.Err() == nil {

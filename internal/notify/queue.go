@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"flowwatch/internal/crash"
 )
 
 // A Receiver takes one message at a time.
@@ -74,6 +76,7 @@ func (q *Queue) Send(message []byte) {
 }
 
 func (q *Queue) run(ctx context.Context) {
+	defer crash.Guard()
 	defer close(q.done)
 	for message := range q.waiting {
 		err := ctx.Err()

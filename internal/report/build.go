@@ -23,7 +23,7 @@ func Build(v *bank.View, diff *bank.Difference, o Options) *Report {
 		Start:      time.Unix(0, b.Start).UTC(),
 		End:        time.Unix(0, b.End).UTC(),
 		Partial:    b.Partial(),
-		Covered:    b.Covered,
+		Seconds:    b.Covered.Seconds(),
 		Exact:      b.Exact(),
 		Confidence: measure.Confidence,
 		Totals:     b.Totals,

@@ -5,6 +5,7 @@
 package report
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -20,6 +21,7 @@ type Report struct {
 	Start      time.Time   `json:"start"`
 	End        time.Time   `json:"end"`
 	Partial    bool        `json:"partial"` // capture covered only part of the interval
+	Seconds    float64     `json:"seconds"` // how much it covered, for rates; 0 for a lone packet
 	Exact      bool        `json:"exact"`
 	Confidence float64     `json:"confidence"`
 	Totals     Totals      `json:"totals"`
@@ -33,12 +35,12 @@ type Report struct {
 
 	// By is the unit that the lists are ranked in.
 	By measure.Unit `json:"-"`
-	// Covered is how much of Start..End capture covered. Divide by Seconds for a rate.
-	Covered time.Duration `json:"-"`
 }
 
-// Seconds returns the time that the report's rates are over. It is 0 for a lone packet.
-func (r *Report) Seconds() float64 { return r.Covered.Seconds() }
+// Covered returns Seconds as a duration.
+func (r *Report) Covered() time.Duration {
+	return time.Duration(math.Round(min(r.Seconds*float64(time.Second), 9.2e18)))
+}
 
 // The exact parts of a report are as the bank keeps them.
 type (

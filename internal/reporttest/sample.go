@@ -20,7 +20,7 @@ func Start(n int) time.Time {
 // Empty returns the nth interval with no traffic.
 func Empty(n int) *report.Report {
 	return &report.Report{
-		Schema: report.Schema, Start: Start(n), End: Start(n + 1), Covered: 10 * time.Second,
+		Schema: report.Schema, Start: Start(n), End: Start(n + 1), Seconds: 10,
 		Exact: true, Confidence: measure.Confidence,
 		Top: report.Top{
 			Flows: []report.Flow{}, Sources: []report.Host{}, Destinations: []report.Host{}, Services: []report.Service{},

@@ -164,8 +164,8 @@ func (d detail) graph(m *model, w int) graph {
 			s.mark, unlisted = "?", true
 		case d.list.ofPeers():
 			s.value = a.Value
-		case f.Seconds() > 0:
-			s.value = a.Value * m.scale().factor / f.Seconds()
+		case f.Seconds > 0:
+			s.value = a.Value * m.scale().factor / f.Seconds
 		}
 		s.alert = false // the alert may be about something else
 		g.samples = append(g.samples, s)

@@ -46,7 +46,7 @@ func ranked[Key comparable, Row any](flows []report.Flow, by measure.Unit, key f
 func exactReport(second int, by measure.Unit, flows []report.Flow) *report.Report {
 	start := epoch.Add(time.Duration(second) * time.Second)
 	r := &report.Report{
-		Schema: report.Schema, Start: start, End: start.Add(time.Second), Covered: time.Second,
+		Schema: report.Schema, Start: start, End: start.Add(time.Second), Seconds: 1,
 		Exact: true, Confidence: measure.Confidence, By: by, Alerts: []report.Alert{},
 	}
 	hosts := [2]map[netip.Addr]bool{{}, {}}

@@ -93,7 +93,7 @@ func (m *model) when() []string {
 	f := m.ranking.shown()
 	length, word := duration(f.length()), "every "
 	if m.summary {
-		length, word = duration(f.Covered), "for "
+		length, word = duration(f.Covered()), "for "
 	}
 	start := f.Start.Local()
 	at, date := clock(start, m.opts.Interval), start.Format(time.DateOnly)+" "
@@ -105,8 +105,8 @@ func (m *model) figures(f *frame) []line {
 	count := func(n measure.Count, thing string) line {
 		return line{{human.Number(float64(n.Value)), strong}}.and(m.look.margin(n.Real()), faint).and(noun(n.Value, thing), plain)
 	}
-	size, packets := m.sizeScale().rate(float64(f.Totals.Bytes), f.Seconds()), packetScale.rate(float64(f.Totals.Packets), f.Seconds())
-	if f.Seconds() == 0 { // no time, so no rate
+	size, packets := m.sizeScale().rate(float64(f.Totals.Bytes), f.Seconds), packetScale.rate(float64(f.Totals.Packets), f.Seconds)
+	if f.Seconds == 0 { // no time, so no rate
 		size, packets = human.Amount(float64(f.Totals.Bytes), "B"), plural(f.Totals.Packets, "packet")
 	}
 	quality := line{{"exact", good}}
@@ -114,7 +114,7 @@ func (m *model) figures(f *frame) []line {
 		quality = line{{"estimated", caution}}
 	}
 	items := []line{{{size, strong}}, {{packets, strong}}, count(f.Distinct.Sources, "source"), count(f.Distinct.Flows, "flow"), quality}
-	if m.summary && f.Seconds() > 0 {
+	if m.summary && f.Seconds > 0 {
 		items = append(items, line{{human.Amount(float64(f.Totals.Bytes), "B"), strong}}.and("in all", plain))
 	} else if f.Partial && !m.summary {
 		items = append(items, line{{"partial", faint}})
@@ -180,9 +180,9 @@ func (m *model) addInterfaces(lines []line, f *frame, w int) []line {
 
 func (m *model) frameRate(n report.Frames, f *frame) string {
 	if m.scale() == packetScale {
-		return packetScale.rate(float64(n.Packets), f.Seconds())
+		return packetScale.rate(float64(n.Packets), f.Seconds)
 	}
-	return m.scale().rate(float64(n.Bytes), f.Seconds())
+	return m.scale().rate(float64(n.Bytes), f.Seconds)
 }
 
 func (m *model) paintTabs(b box) {

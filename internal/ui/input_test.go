@@ -135,7 +135,7 @@ func TestReplayKeys(t *testing.T) {
 	s.press(" ").shows("PAUSED").lacks("45%").press(" ")
 	check(false, 1)
 
-	s.Finish(office(0).with(func(r *report.Report) { r.End, r.Covered = epoch.Add(4*time.Second), 4*time.Second }))
+	s.Finish(office(0).with(func(r *report.Report) { r.End, r.Seconds = epoch.Add(4*time.Second), 4 }))
 	s.shows("ENDED", "14:00:03", "press a for its summary")
 	s.press("a").shows("SUMMARY", "for 4s", "3.24 Mb/s", "1.62 MB in all").press("3").shows("203.0.113.5 1.00 MB 2.00 Mb/s 62%")
 	for _, key := range "1234567890" {

@@ -43,7 +43,7 @@ func (m *model) addInterfaceTable(p *page, f *frame) {
 	}
 	p.section(line{{"Interfaces", heading}})
 	rates := func(n report.Frames) string {
-		return padLeft(m.sizeScale().rate(float64(n.Bytes), f.Seconds()), 11) + padLeft(packetScale.rate(float64(n.Packets), f.Seconds()), 11)
+		return padLeft(m.sizeScale().rate(float64(n.Bytes), f.Seconds), 11) + padLeft(packetScale.rate(float64(n.Packets), f.Seconds), 11)
 	}
 	const nameW, tableW = 16, 76
 	if p.w >= tableW {
@@ -80,7 +80,7 @@ func addTotals(p *page, f *frame) {
 	t := f.Totals
 	span := fullTime(f.Start) + ", for " + duration(f.length())
 	if f.Partial {
-		span += ", of which " + duration(f.Covered) + " was watched"
+		span += ", of which " + duration(f.Covered()) + " was watched"
 	}
 	p.field("Time", span, plain)
 	p.field("Frames", human.Commas(t.Packets)+", of "+human.Commas(t.Bytes)+" bytes", plain)

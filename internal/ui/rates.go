@@ -50,7 +50,7 @@ func newWindows(frames []*frame, unit measure.Unit, replay bool) (windows [numWi
 				break
 			}
 			w.frames++
-			w.seconds += f.Seconds()
+			w.seconds += f.Seconds
 			w.traffic += float64(f.total(unit))
 			reached = f.Start
 		}

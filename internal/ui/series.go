@@ -34,12 +34,12 @@ type stamp struct {
 }
 
 func (f *frame) stamp() stamp {
-	return stamp{f.seq, f.Start, f.End, slices.ContainsFunc(f.Alerts, raging), f.Covered < f.length()/2}
+	return stamp{f.seq, f.Start, f.End, slices.ContainsFunc(f.Alerts, raging), f.Covered() < f.length()/2}
 }
 
 func newPoint(f *frame) point {
 	p := point{stamp: f.stamp()}
-	if seconds := f.Seconds(); seconds > 0 {
+	if seconds := f.Seconds; seconds > 0 {
 		p.values[byteRate] = float64(f.Totals.Bytes) / seconds
 		p.values[packetRate] = float64(f.Totals.Packets) / seconds
 	}

@@ -99,11 +99,11 @@ func odd(second int) Snapshot {
 	case 0:
 		return snapshot(second)
 	case 1:
-		return office(second).with(func(r *report.Report) { r.End, r.Covered = r.Start, 0 })
+		return office(second).with(func(r *report.Report) { r.End, r.Seconds = r.Start, 0 })
 	case 2:
 		return office(-1e9 + second)
 	}
-	return snapshot(second, tcp("10.0.0.1:1", "10.0.0.2:2", math.MaxInt64/4, math.MaxInt64/4)).with(func(r *report.Report) { r.Covered = 1 })
+	return snapshot(second, tcp("10.0.0.1:1", "10.0.0.2:2", math.MaxInt64/4, math.MaxInt64/4)).with(func(r *report.Report) { r.Seconds = 1e-9 })
 }
 
 func TestOddReports(t *testing.T) {

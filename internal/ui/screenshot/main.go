@@ -80,7 +80,6 @@ func demo(program string, by measure.Unit) ([]*report.Report, error) {
 		if err := json.Unmarshal(text, r); err != nil {
 			return nil, fmt.Errorf("read the demo's reports: %w", err)
 		}
-		r.Covered = r.End.Sub(r.Start)
 		reports = append(reports, r)
 	}
 	if len(reports) < shown {

@@ -14,7 +14,7 @@ import (
 )
 
 func TestPictureIsWellFormedAndRepeatable(t *testing.T) {
-	r := &report.Report{Start: time.Unix(0, 0), End: time.Unix(1, 0), Covered: time.Second}
+	r := &report.Report{Start: time.Unix(0, 0), End: time.Unix(1, 0), Seconds: 1}
 	r.Totals.IPBytes = 1e6
 	r.Top.Sources = []report.Host{{Addr: netip.MustParseAddr("192.0.2.1"), Traffic: measure.Traffic{Bytes: measure.Exactly(1)}}}
 	snapshots := []ui.Snapshot{{ByBytes: r, ByPackets: r}}
