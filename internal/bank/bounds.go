@@ -29,18 +29,24 @@ func bisect(low, high float64, reached func(float64) bool) float64 {
 	return high
 }
 
-// meanBounds returns the means under which a sum of independent terms, each from 0 to 1, would
-// be a surprise if it came out as seen. These are Chernoff's bounds; lowSurprise is for the lower.
-func meanBounds(seen, lowSurprise float64) (low, high float64) {
-	cost := func(mean float64) float64 {
-		if seen == 0 {
-			return mean
+// population estimates how many things there are, if each was sampled at a rate below 1 and some
+// were seen. The range is Chernoff's; lowSurprise is for its lower end.
+func population(seen, rate, lowSurprise float64) measure.Real {
+	cost := func(n float64) (sum float64) {
+		if seen > 0 {
+			sum += seen * math.Log(seen/(n*rate))
 		}
-		return mean - seen + seen*math.Log(seen/mean)
+		if n > seen {
+			sum += (n - seen) * (math.Log1p(-seen/n) - math.Log1p(-rate))
+		}
+		return sum
 	}
-	low = bisect(0, seen, func(mean float64) bool { return cost(mean) <= lowSurprise })
-	high = bisect(seen, 2*seen+4*surprise, func(mean float64) bool { return cost(mean) >= surprise })
-	return low, high
+	value := seen / rate
+	return measure.Real{
+		Value: value,
+		Low:   bisect(seen, value, func(n float64) bool { return cost(n) <= lowSurprise }),
+		High:  bisect(value, (2*seen+4*surprise)/rate, func(n float64) bool { return cost(n) >= surprise }),
+	}
 }
 
 // rankOf returns how many of n things make up a share of them, and at least one.

@@ -74,8 +74,9 @@ func Breakdown[K comparable](v *View, n int, by measure.Unit, groupOf func(flowk
 		if bar == 0 {
 			return measure.Exactly(sure)
 		}
-		low, high := meanBounds(drawn/most, surprise+math.Log(float64(len(places))))
-		e := measure.Real{Value: drawn, Low: low * most, High: high * most}
+		// No draw varies more than one that rarely comes up, and then stands for the most.
+		const rarely = 1e-6
+		e := mapped(population(drawn/most, rarely, surprise+math.Log(float64(len(places)))), func(n float64) float64 { return n * rarely * most })
 		return measure.Exactly(sure).Plus(rounded(within(e, 0, float64(total-sure))))
 	}
 	rows := make([]Group[K], len(groups))

@@ -100,8 +100,8 @@ func (d *Difference) setComplete(rows iter.Seq[FlowRow]) {
 
 func (d *Difference) estimate(delta *linear) {
 	d.rows = d.heldChanges
-	flows := d.before.DistinctFlows().Plus(d.after.DistinctFlows())
-	d.Count = rounded(within(delta.strata.count().Real(), 1, float64(flows.High)))
+	was, is := d.before.DistinctFlows(), d.after.DistinctFlows()
+	d.Count = rounded(within(delta.strata.count().Real(), max(1, magnitudes(is.Minus(was)).Low), float64(is.Plus(was).High)))
 
 	known := wellKnown(d.rows)
 	out := d.after.bank.layout.negated(known)
@@ -155,9 +155,7 @@ func (d *Difference) NewHosts(s Side) measure.Count {
 	if threshold == math.MaxUint64 {
 		return measure.Exactly(int64(fresh))
 	}
-	rate := float64(threshold) / (1 << 64)
-	low, high := meanBounds(fresh, surprise)
-	e := measure.Real{Value: fresh / rate, Low: low / rate, High: high / rate}
+	e := population(fresh, float64(threshold)/(1<<64), surprise)
 	before, after := d.before.DistinctHosts(s), d.after.DistinctHosts(s)
 	return rounded(within(e, max(fresh, float64(after.Low-before.High)), float64(after.High)))
 }

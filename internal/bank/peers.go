@@ -15,9 +15,9 @@ type PeersRow struct {
 	Peers measure.Count
 }
 
-// minEvidence is how many sampled pairs it takes for a host to stand out from the many that were
-// sampled once or twice by chance.
-const minEvidence = 3
+// minEvidence is how many pairs, sampled at a low rate, it takes for a host to stand out from the
+// many that were sampled a few times by chance. Its standard error is then under 40%.
+const minEvidence = 7
 
 // TopPeers returns the sources with the most destinations, or the destinations with the most
 // sources. If the pairs are sampled, it leaves out hosts of which the sample says too little.
@@ -36,7 +36,7 @@ func (v *View) TopPeers(s Side, n int) []PeersRow {
 					to++
 				}
 				seen := to - from
-				if (rate == 1 || seen >= minEvidence) && !yield(sighting{pv.host(uint64(family), pairs[from]), seen, float64(seen) / rate}) {
+				if float64(seen) >= minEvidence*(1-rate) && !yield(sighting{pv.host(uint64(family), pairs[from]), seen, float64(seen) / rate}) {
 					return
 				}
 			}
@@ -63,9 +63,8 @@ func (v *View) scaledUp(s Side, hosts span, seen int, rate, lowSurprise float64)
 	if rate == 1 {
 		return measure.Exactly(int64(seen))
 	}
-	low, high := meanBounds(float64(seen), lowSurprise)
 	packets := v.axis(axisID(s)).traffic(hosts).Packets.High
-	return rounded(within(measure.Real{Value: float64(seen) / rate, Low: low / rate, High: high / rate}, float64(seen), float64(packets)))
+	return rounded(within(population(float64(seen), rate, lowSurprise), float64(seen), float64(packets)))
 }
 
 // Peers returns the number of distinct hosts on the other side of a prefix's flows.

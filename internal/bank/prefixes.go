@@ -55,7 +55,8 @@ func (d *descent) visit(p point, bits uint) int64 {
 	if bits < width {
 		listed = d.visit(p, bits+1) + d.visit(p.withBits(1, bits+1), bits+1)
 	}
-	if value-listed < d.bar {
+	// A value that is mostly a guess is left to a shorter prefix, which is better known.
+	if value-listed < d.bar || 2*traffic.In(d.by).Low < value {
 		return listed
 	}
 	d.rows = append(d.rows, PrefixRow{netip.PrefixFrom(p.addr(), int(bits)), traffic})
