@@ -123,8 +123,6 @@ func TestWrongClocks(t *testing.T) {
 func TestBadMessagesAreLeftOut(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	packer, err := newPacker(l.layout)
-	must(t, err)
 	js := l.connect().js
 	for name, spoil := range map[string]func(*parcel, nats.Header){
 		"huge":     func(p *parcel, _ nats.Header) { p.Size = 1 << 50 },
@@ -136,7 +134,8 @@ func TestBadMessagesAreLeftOut(t *testing.T) {
 		"circular": func(p *parcel, h nats.Header) { p.data = p.data[:1]; h.Set(nextHeader, "1") },
 		"empty":    func(p *parcel, _ nats.Header) { *p = parcel{} },
 	} {
-		p, header := packer.pack(l.bank(0, 64), true), nats.Header{}
+		p, header := pack(t, l.bank(0, 64)), nats.Header{}
+		p.Replay = true
 		spoil(p, header)
 		header.Set(envelopeHeader, p.String())
 		_, err := js.PublishMsg(t.Context(), &nats.Msg{Subject: address{DefaultGroup, name, "run"}.subject(), Header: header, Data: p.data})

@@ -71,9 +71,7 @@ func TestPartition(t *testing.T) {
 func TestStaleSenderAddsNothing(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	packer, err := newPacker(l.layout)
-	must(t, err)
-	p := packer.pack(l.bank(0, 1), false)
+	p := pack(t, l.bank(0, 1))
 	p.address, p.Number = address{DefaultGroup, "a", "run"}, 1
 	stale, fresh := &sender{link: l.connect(), now: time.Now}, &sender{link: l.connect(), now: time.Now}
 	must(t, stale.learn(t.Context(), p.address))

@@ -1,15 +1,10 @@
 package fleet
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
-	"slices"
 	"time"
-
-	"github.com/klauspost/compress/zstd"
 
 	"flowwatch/internal/bank"
 )
@@ -22,8 +17,6 @@ const (
 
 	// maxVia, with MaxSensors, keeps an envelope within the 64 KiB that JetStream allows for headers.
 	maxVia = 1024
-	// window is small because counters do not repeat from afar, and the encoder keeps twice as much.
-	window = 64 << 10
 	// maxTime, which is in the year 2200, leaves room to add to a time.
 	maxTime = 7_258_118_400 * int64(time.Second)
 )
@@ -82,72 +75,6 @@ func (e *envelope) fits(layout *bank.Layout, interval time.Duration) error {
 		return fmt.Errorf("%w: its interval is not aligned", errDamaged)
 	case e.Size <= 0 || e.Size > layout.MaxEncoded()+names || e.Packed <= 0 || e.Packed > e.Size+e.Size/256+64:
 		return fmt.Errorf("%w: its size is impossible", errDamaged)
-	}
-	return nil
-}
-
-// A parcel is a bank that is ready to send.
-type parcel struct {
-	address
-	envelope
-	data []byte
-}
-
-func checksum(data []byte) uint32 { return crc32.ChecksumIEEE(data) }
-
-// A packer compresses banks.
-type packer struct {
-	settings []byte
-	encoded  []byte // the last bank
-	encoder  *zstd.Encoder
-}
-
-func newPacker(layout *bank.Layout) (*packer, error) {
-	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
-		zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false),
-		zstd.WithAllLitEntropyCompression(true), zstd.WithSingleSegment(false))
-	return &packer{settings: layout.New().Append(nil), encoder: encoder}, err
-}
-
-// pack returns a parcel that lacks only its address and number.
-func (p *packer) pack(b *bank.Bank, replay bool) *parcel {
-	p.encoded = b.Append(p.encoded[:0])
-	data := p.encoder.EncodeAll(p.encoded, make([]byte, 0, len(p.encoded)*3/4))
-	if cap(data) > len(data)*3/2 {
-		data = bytes.Clone(data) // it may stay in the spool for long
-	}
-	return &parcel{data: data, envelope: envelope{
-		Format: formatVersion, Start: b.Start, End: b.End, To: b.To, Replay: replay,
-		Settings: p.settings, Size: int64(len(p.encoded)), Packed: int64(len(data)), Checksum: checksum(data),
-	}}
-}
-
-// An unpacker expands banks.
-type unpacker struct {
-	encoded []byte
-	decoder *zstd.Decoder
-}
-
-func newUnpacker() (*unpacker, error) {
-	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecodeAllCapLimit(true))
-	return &unpacker{decoder: decoder}, err
-}
-
-// unpack replaces a bank's content. The envelope must fit the bank's layout, which bounds the work.
-func (u *unpacker) unpack(e *envelope, data []byte, into *bank.Bank) error {
-	if int64(len(data)) != e.Packed || checksum(data) != e.Checksum {
-		return fmt.Errorf("%w: its checksum is wrong", errDamaged)
-	}
-	u.encoded = slices.Grow(u.encoded[:0], int(e.Size))
-	encoded, err := u.decoder.DecodeAll(data, u.encoded)
-	if err != nil || int64(len(encoded)) != e.Size {
-		return fmt.Errorf("%w: it does not expand to its stated size", errDamaged)
-	}
-	if err := into.Decode(encoded); err != nil {
-		return err
-	}
-	if into.Start != e.Start || into.End != e.End {
-		return fmt.Errorf("%w: it is not for the interval on its envelope", errDamaged)
 	}
 	return nil
 }

@@ -3,8 +3,6 @@ package fleet
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"sync"
@@ -73,37 +71,55 @@ func NewPublisher(s Sensor, layout *bank.Layout) (_ *Publisher, err error) {
 }
 
 // Add spools a bank, which it does not keep. When the spool is full a live sensor loses its oldest
-// banks, and a replay waits until there is room or ctx ends. Only a replay can fail.
+// banks, and a replay waits until there is room or ctx ends.
 func (p *Publisher) Add(ctx context.Context, b *bank.Bank) error {
-	parcel := p.packer.pack(b, p.Replay)
+	if err := p.makeRoom(ctx, int64(p.packer.room(b))); err != nil {
+		return err
+	}
+	parcel, err := p.packer.pack(b, p.Replay)
+	if err != nil {
+		return err
+	}
 	if p.number++; p.number == 1 {
 		if p.run = rand.Text()[:16]; p.Replay {
-			sum := sha256.Sum256(p.packer.encoded)
-			p.run = hex.EncodeToString(sum[:8])
+			p.run = fmt.Sprintf("%016x", p.packer.digest)
 		}
 	}
 	parcel.address, parcel.Number = address{p.Group, p.Name, p.run}, p.number
 	it, err := p.spool.wrap(parcel)
 	if err != nil {
 		p.notices.once("disk", fmt.Sprintf("--spool: %v; banks wait in memory while this lasts", err))
+	} else if it.parcel == nil {
+		p.packer.recycle(parcel)
+	}
+	if err := p.makeRoom(ctx, it.bytes); err != nil {
+		return err
 	}
 	p.mu.Lock()
 	p.spool.push(it)
+	p.mu.Unlock()
+	wake(p.added)
+	return nil
+}
+
+// makeRoom sees to it that the spool can take some bytes, or has only the bank that is being sent.
+func (p *Publisher) makeRoom(ctx context.Context, bytes int64) error {
+	enough := func() bool { return len(p.spool.items) <= 1 || p.spool.takes(bytes) }
+	if p.Replay {
+		return p.await(ctx, enough)
+	}
 	var dropped []*item
-	// The first is being sent, and the last is the newest.
-	for !p.Replay && p.spool.overfull() && len(p.spool.items) > 2 {
+	p.mu.Lock()
+	for !enough() {
 		dropped = append(dropped, p.spool.remove(1))
 	}
 	p.mu.Unlock()
-	wake(p.added)
 	for _, it := range dropped {
 		it.discard()
+		p.packer.recycle(it.parcel)
 		p.lose(fmt.Errorf("the spool is full at %s (see --spool and --spool-limit)", bank.FormatMemory(p.spool.limit)))
 	}
-	if !p.Replay {
-		return nil
-	}
-	return p.await(ctx, func() bool { return !p.spool.overfull() })
+	return nil
 }
 
 func wake(c chan struct{}) {
@@ -172,6 +188,7 @@ func (p *Publisher) feed(ctx context.Context) error {
 			return err
 		}
 		first.discard()
+		p.packer.recycle(first.parcel)
 		p.mu.Lock()
 		p.spool.remove(0)
 		p.mu.Unlock()

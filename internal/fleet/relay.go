@@ -68,8 +68,12 @@ func (r *relay) resume(ctx, work context.Context) error {
 		if err != nil || m.banks == 0 {
 			return err
 		}
+		p, err := r.packer.pack(r.sum, m.replay)
+		if err != nil {
+			return err
+		}
+		defer r.packer.recycle(p)
 		number++
-		p := r.packer.pack(r.sum, m.replay)
 		p.address, p.Number, p.Via, p.Cursor = r.as, number, m.via[:min(len(m.via), maxVia)], run.agenda.save()
 		outcome, err := s.send(work, p)
 		if err == nil && outcome != delivered {

@@ -125,7 +125,7 @@ func parseSpooled(file []byte) (*parcel, error) {
 	if err == nil && (int64(len(data)) != e.Packed || checksum(data) != e.Checksum) {
 		err = errDamaged
 	}
-	return &parcel{a, e, data}, err
+	return &parcel{address: a, envelope: e, data: data}, err
 }
 
 func (it *item) open() (*parcel, error) {
@@ -170,6 +170,7 @@ func (s *spool) account(it *item, bytes int64) {
 	}
 }
 
-func (s *spool) overfull() bool {
-	return s.bytes > s.limit || s.dir != "" && s.memory > memorySpoolBytes
+// takes reports whether there is room for some more bytes. Items that the disk refused have a limit of their own.
+func (s *spool) takes(bytes int64) bool {
+	return s.bytes+bytes <= s.limit && (s.dir == "" || s.memory <= memorySpoolBytes)
 }

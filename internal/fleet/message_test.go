@@ -1,21 +1,44 @@
 package fleet
 
 import (
+	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 	"time"
+
+	"flowwatch/internal/bank"
 )
 
-func samplePacker(f *testing.F) *packer {
-	p, err := newPacker(smallLayout(f))
-	must(f, err)
+func pack(t testing.TB, b *bank.Bank) *parcel {
+	packer, err := newPacker(b.Layout())
+	must(t, err)
+	p, err := packer.pack(b, false)
+	must(t, err)
 	return p
 }
 
+// Names of random bytes make the first blocks grow, which is the worst case for packing in place.
+func TestPackingWhatDoesNotCompress(t *testing.T) {
+	b := fill(smallLayout(t).New(), 0, 0, 5000)
+	random, name := rand.NewChaCha8([32]byte{}), make([]byte, bank.MaxNameBytes)
+	for range 20_000 {
+		_, _ = random.Read(name)
+		b.Sensors = append(b.Sensors, string(name))
+	}
+	slices.Sort(b.Sensors)
+	p, into := pack(t, b), b.Layout().New()
+	unpacker, err := newUnpacker()
+	must(t, err)
+	if must(t, unpacker.unpack(&p.envelope, p.data, into)); !slices.Equal(into.Sensors, b.Sensors) || into.Totals != b.Totals {
+		t.Error("it came back changed")
+	}
+}
+
 func FuzzMessage(f *testing.F) {
-	layout, packer := smallLayout(f), samplePacker(f)
+	layout := smallLayout(f)
 	for _, sources := range []int{0, 3} {
-		p := packer.pack(fill(layout.New(), 0, 0, sources), false)
+		p := pack(f, fill(layout.New(), 0, 0, sources))
 		f.Add(p.String(), p.data)
 	}
 	unpacker, err := newUnpacker()
@@ -35,7 +58,7 @@ func FuzzMessage(f *testing.F) {
 }
 
 func FuzzSpoolFile(f *testing.F) {
-	p := samplePacker(f).pack(fill(smallLayout(f).New(), 0, 0, 3), false)
+	p := pack(f, fill(smallLayout(f).New(), 0, 0, 3))
 	p.address = address{"west", "edge.example", "run"}
 	f.Add(append(spoolHead(p), p.data...))
 	f.Fuzz(func(t *testing.T, file []byte) {
