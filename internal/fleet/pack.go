@@ -20,8 +20,8 @@ const window = 64 << 10
 type parcel struct {
 	address
 	envelope
-	data  []byte
-	roomy bool // data begins a buffer that is worth using again
+	data   []byte
+	buffer []byte // that data is in, if it is worth using again
 }
 
 func checksum(data []byte) uint32 { return crc32.ChecksumIEEE(data) }
@@ -30,16 +30,16 @@ func checksum(data []byte) uint32 { return crc32.ChecksumIEEE(data) }
 type packer struct {
 	settings []byte
 	encoder  *zstd.Encoder
-	sketched int         // the size of the last sketched bank, encoded
-	digest   uint64      // of the last bank, encoded
-	spare    chan []byte // holds one buffer for a sketched bank
+	sketched int    // the size of the last sketched bank, encoded
+	digest   uint64 // of the last bank, encoded
+	spare    spare
 }
 
 func newPacker(layout *bank.Layout) (*packer, error) {
 	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
 		zstd.WithWindowSize(window), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false),
 		zstd.WithAllLitEntropyCompression(true))
-	return &packer{settings: layout.New().Append(nil), encoder: encoder, spare: make(chan []byte, 1)}, err
+	return &packer{settings: layout.New().Append(nil), encoder: encoder, spare: make(spare, 1)}, err
 }
 
 // room returns about how much memory packing a bank will take.
@@ -47,7 +47,7 @@ func (p *packer) room(b *bank.Bank) int {
 	if b.Exact() {
 		return 0
 	}
-	return cmp.Or(p.sketched+p.sketched/16, int(b.Layout().Settings().Memory/9))
+	return cmp.Or(p.sketched, int(b.Layout().Settings().Memory/9))
 }
 
 // pack returns a parcel that lacks only its address and number.
@@ -57,15 +57,7 @@ func (p *packer) room(b *bank.Bank) int {
 // never overtakes an input that starts a little ahead.
 func (p *packer) pack(b *bank.Bank, replay bool) (*parcel, error) {
 	lead := 1024 + int(b.Layout().MaxEncoded()/window)*4
-	var buf []byte
-	if !b.Exact() {
-		select {
-		case buf = <-p.spare:
-		default:
-			buf = make([]byte, 0, lead+p.room(b))
-		}
-	}
-	buf = b.Append(append(buf[:0], make([]byte, lead)...))
+	buf := b.Append(p.spare.take(lead + p.room(b))[:lead])
 	encoded, out := buf[lead:], bytes.NewBuffer(buf[:0])
 	if p.digest = xxhash.Sum64(encoded); !b.Exact() {
 		p.sketched = len(encoded)
@@ -78,19 +70,37 @@ func (p *packer) pack(b *bank.Bank, replay bool) (*parcel, error) {
 	}
 	data := out.Bytes()
 	if b.Exact() {
-		data = bytes.Clone(data) // it may stay in the spool for long
+		data, buf = bytes.Clone(data), nil // it may stay in the spool for long
 	}
-	return &parcel{data: data, roomy: !b.Exact(), envelope: envelope{
+	return &parcel{data: data, buffer: buf, envelope: envelope{
 		Format: formatVersion, Start: b.Start, End: b.End, To: b.To, Replay: replay,
 		Settings: p.settings, Size: int64(len(encoded)), Packed: int64(len(data)), Checksum: checksum(data),
 	}}, nil
 }
 
-// recycle takes back a parcel, if any, that is done with. It may run alongside the other methods.
-func (p *packer) recycle(done *parcel) {
-	if done != nil && done.roomy {
+// A spare keeps one large buffer from bank to bank. It is safe for concurrent use.
+type spare chan []byte
+
+const largeBuffer = 128 << 10
+
+func (s spare) take(size int) []byte {
+	if size >= largeBuffer {
 		select {
-		case p.spare <- done.data:
+		case buf := <-s:
+			if cap(buf) >= size {
+				return buf[:size]
+			}
+		default:
+		}
+	}
+	return make([]byte, size, size+size/16)
+}
+
+// recycle takes the buffer of a parcel that is done with. The parcel may be nil.
+func (s spare) recycle(done *parcel) {
+	if done != nil && cap(done.buffer) >= largeBuffer {
+		select {
+		case s <- done.buffer:
 		default:
 		}
 	}

@@ -90,7 +90,7 @@ func (p *Publisher) Add(ctx context.Context, b *bank.Bank) error {
 	if err != nil {
 		p.notices.once("disk", fmt.Sprintf("--spool: %v; banks wait in memory while this lasts", err))
 	} else if it.parcel == nil {
-		p.packer.recycle(parcel)
+		p.packer.spare.recycle(parcel)
 	}
 	if err := p.makeRoom(ctx, it.bytes); err != nil {
 		return err
@@ -116,7 +116,7 @@ func (p *Publisher) makeRoom(ctx context.Context, bytes int64) error {
 	p.mu.Unlock()
 	for _, it := range dropped {
 		it.discard()
-		p.packer.recycle(it.parcel)
+		p.packer.spare.recycle(it.parcel)
 		p.lose(fmt.Errorf("the spool is full at %s (see --spool and --spool-limit)", bank.FormatMemory(p.spool.limit)))
 	}
 	return nil
@@ -188,7 +188,6 @@ func (p *Publisher) feed(ctx context.Context) error {
 			return err
 		}
 		first.discard()
-		p.packer.recycle(first.parcel)
 		p.mu.Lock()
 		p.spool.remove(0)
 		p.mu.Unlock()
@@ -197,12 +196,13 @@ func (p *Publisher) feed(ctx context.Context) error {
 }
 
 func (p *Publisher) deliver(ctx context.Context, s *sender, it *item) error {
-	parcel, err := it.open()
+	parcel, err := it.open(p.packer.spare)
 	if err != nil {
 		p.lose(fmt.Errorf("--spool: %w", err))
 		return nil
 	}
 	outcome, err := s.send(ctx, parcel)
+	p.packer.spare.recycle(parcel)
 	switch {
 	case err != nil || !parcel.Replay:
 	case outcome == repeated:

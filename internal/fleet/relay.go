@@ -72,7 +72,7 @@ func (r *relay) resume(ctx, work context.Context) error {
 		if err != nil {
 			return err
 		}
-		defer r.packer.recycle(p)
+		defer r.packer.spare.recycle(p)
 		number++
 		p.address, p.Number, p.Via, p.Cursor = r.as, number, m.via[:min(len(m.via), maxVia)], run.agenda.save()
 		outcome, err := s.send(work, p)

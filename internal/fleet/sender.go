@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// maxPart lets a message cross a link of 250 kb/s within a request's timeout.
-	maxPart = 256 << 10
+	// maxPart lets a message cross a link of 128 kb/s within a request's timeout.
+	maxPart = 128 << 10
 	// headerRoom is for all headers but the envelope.
 	headerRoom = 256
 )

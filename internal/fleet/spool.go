@@ -5,11 +5,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"flowwatch/internal/bank"
 )
 
 // The default limits of a spool.
@@ -23,6 +26,8 @@ const (
 	// unit in which a file takes room. So a limit in bytes bounds the number of banks too.
 	parcelBytes = 256
 	blockBytes  = 4096
+
+	maxSpooled = bank.MaxMemory / 2 // no bank is as large
 )
 
 // A spool is a queue of parcels, in memory or in a directory. It is not safe for concurrent use.
@@ -128,18 +133,25 @@ func parseSpooled(file []byte) (*parcel, error) {
 	return &parcel{address: a, envelope: e, data: data}, err
 }
 
-func (it *item) open() (*parcel, error) {
+func (it *item) open(buffers spare) (*parcel, error) {
 	if it.parcel != nil {
 		return it.parcel, nil
 	}
-	file, err := os.ReadFile(it.path)
+	file, err := os.Open(it.path)
 	if err != nil {
 		return nil, err
 	}
-	p, err := parseSpooled(file)
+	defer file.Close()
+	buf := buffers.take(int(min(it.bytes, maxSpooled)))
+	n, err := file.ReadAt(buf, 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	p, err := parseSpooled(buf[:n])
 	if err != nil {
 		return nil, &fs.PathError{Op: "read", Path: it.path, Err: err}
 	}
+	p.buffer = buf
 	return p, nil
 }
 
