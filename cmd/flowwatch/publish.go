@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"syscall"
 
@@ -131,6 +132,9 @@ func (s *publishStage) handle(c *closed) (err error) {
 	case s.repeatable && s.running.Err() != nil:
 		s.keptBack = true // it may be cut short, and another replay can publish it whole
 	default:
+		if !b.Exact() {
+			debug.FreeOSMemory() // the report's garbage makes way for the packed bank
+		}
 		err = s.publisher.Add(s.running, b)
 	}
 	if s.running.Err() != nil {

@@ -134,8 +134,10 @@ func (a *agenda) refuse(name string, cause error) {
 }
 
 func (a *agenda) enqueue(s *sensor, e *envelope, in entry) {
-	if skew := bank.Between(in.stamp, e.Sent); !e.Replay && (skew.Abs() > time.Duration(maxSkew) || e.To > in.stamp+maxSkew) {
-		in.stray = true
+	// A collector that passes on a stray bank is not at fault, and is still waited for.
+	skew := bank.Between(in.stamp, e.Sent).Abs()
+	s.astray = !e.Replay && !e.Stray && (skew > time.Duration(maxSkew) || e.To > in.stamp+maxSkew)
+	if in.stray = s.astray || e.Stray; s.astray {
 		a.notices.once("clock "+s.name, fmt.Sprintf("sensor %s: its clock is wrong, so its banks are not reported: "+
 			"one for %s reached the broker at %s (set both by NTP)", s.name, clock(e.Start), clock(in.stamp-in.stamp%1e9)))
 	}
@@ -149,7 +151,7 @@ func (a *agenda) enqueue(s *sensor, e *envelope, in entry) {
 	for _, group := range e.Via {
 		a.routes[group] = s
 	}
-	s.queue, s.saw, s.start, s.astray = append(s.queue, in), in.stamp, in.start, in.stray
+	s.queue, s.saw, s.start = append(s.queue, in), in.stamp, in.start
 	a.waiting++
 }
 

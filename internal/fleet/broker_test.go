@@ -154,3 +154,32 @@ func TestCredentialsFile(t *testing.T) {
 	})
 	l.signIn(t, "", creds(member), creds(stranger))
 }
+
+// These are the permissions that docs/fleet.md gives.
+func TestLeastPermissions(t *testing.T) {
+	t.Parallel()
+	user := func(name string, publish ...string) *server.User {
+		return &server.User{Username: name, Password: "x", Permissions: &server.Permissions{
+			Publish: &server.SubjectPermission{Allow: publish}, Subscribe: &server.SubjectPermission{Allow: []string{"_INBOX.>"}},
+		}}
+	}
+	l := newLab(t, func(o *server.Options) {
+		o.MaxPayload, o.Users = 4096, []*server.User{
+			user("collector", "$JS.API.*.*.FLOWWATCH", "$JS.API.CONSUMER.*.FLOWWATCH.>", "$JS.API.CONSUMER.MSG.NEXT.FLOWWATCH.*"),
+			user("a", "flowwatch.bank.default.a.*", "flowwatch.part.default.a", "$JS.API.STREAM.INFO.FLOWWATCH",
+				"$JS.API.DIRECT.GET.FLOWWATCH.flowwatch.bank.default.a.*"),
+		}
+	})
+	as := func(name string) *Broker {
+		return l.brokerAt(strings.Replace(l.url(), "//", "//"+name+":x@", 1), time.Second)
+	}
+	s, c := l.sensor("a"), l.collector("a")
+	s.Broker, c.Broker = as("a"), as("collector")
+	reports, _ := l.collect(c, nil)
+	l.publish(s, l.bank(0, 900))
+	reports.await(t, 1)
+	reports.want(t, 900)
+	s.Name = "b"
+	l.add(l.open(s), l.bank(0, 1))
+	l.awaitWarning("flowwatch.bank.default.b")
+}

@@ -134,17 +134,15 @@ func TestCommand(t *testing.T) {
 		}
 		collect := []string{"collect", url, "--group=east", expect, "--wait=1h", "--store", dir, "--publish", url, "--parent=top"}
 		var reports []report.Report
-		for range 3 {
+		for i := range 4 {
 			killed := start(collect...)
-			if len(reports) < len(exact)/2 {
-				reports = append(reports, killed.reports(1)...)
+			if time.Sleep(time.Duration(i) * 30 * time.Millisecond); i == 0 {
+				reports = killed.reports(1)
 			}
 			reports = append(reports, killed.end(syscall.SIGKILL)...)
 		}
-		last, root := start(collect...), start("collect", url, "--group=top", "--expect=east", "--wait=1h")
-		merged := root.reports(len(exact))
-		reports = append(reports, last.end(syscall.SIGINT)...)
-		agree(t, append(merged, root.end(syscall.SIGINT)...), exact)
+		reports = append(reports, start(append(collect, "--duration=100ms")...).end(0)...)
+		agree(t, start("collect", url, "--group=top", "--duration=100ms").end(0), exact)
 		for i := 1; i < len(reports); i++ {
 			if !reports[i].Start.After(reports[i-1].Start) {
 				t.Errorf("%s is reported after %s", reports[i].Start, reports[i-1].Start)

@@ -38,7 +38,8 @@ type envelope struct {
 	Checksum uint32 `json:"checksum"` // of the compressed bytes
 
 	// The rest is for a collector's merge.
-	Via    []uint32 `json:"via,omitempty"` // the groups whose traffic it holds
+	Stray  bool     `json:"stray,omitempty"` // it holds banks of sensors whose clocks are wrong
+	Via    []uint32 `json:"via,omitempty"`   // the groups whose traffic it holds
 	Cursor []byte   `json:"cursor,omitempty"`
 }
 

@@ -106,7 +106,8 @@ func (p *Publisher) Add(ctx context.Context, b *bank.Bank) error {
 func (p *Publisher) makeRoom(ctx context.Context, bytes int64) error {
 	enough := func() bool { return len(p.spool.items) <= 1 || p.spool.takes(bytes) }
 	if p.Replay {
-		return p.await(ctx, enough)
+		// Since it can wait, it holds one large bank in memory at a time.
+		return p.await(ctx, func() bool { return enough() && (bytes < largeBuffer || p.spool.memory == 0) })
 	}
 	var dropped []*item
 	p.mu.Lock()

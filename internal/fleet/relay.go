@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"flowwatch/internal/bank"
@@ -75,6 +76,7 @@ func (r *relay) resume(ctx, work context.Context) error {
 		defer r.packer.spare.recycle(p)
 		number++
 		p.address, p.Number, p.Via, p.Cursor = r.as, number, m.via[:min(len(m.via), maxVia)], run.agenda.save()
+		p.Stray = slices.ContainsFunc(b.banks, func(c claim) bool { return c.stray })
 		outcome, err := s.send(work, p)
 		if err == nil && outcome != delivered {
 			return errOvertaken

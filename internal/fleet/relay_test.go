@@ -97,3 +97,18 @@ func TestLoopCountsNothingTwice(t *testing.T) {
 	}
 	l.awaitWarning("in a loop")
 }
+
+func TestWrongClockBelowDoesNotMakeItsCollectorLate(t *testing.T) {
+	t.Parallel()
+	l := newLab(t)
+	l.publish(l.member("west", "ahead"), l.bank(1e9, 8))
+	l.relay("west", l.direct(), DefaultGroup, "west")()
+	l.publish(l.sensor("c"), l.bank(0, 1))
+	kept := &ledger{}
+	reports, _ := l.collect(l.collector("c", "west"), kept)
+	kept.await(t, 1)
+	l.publish(l.member("west", "a"), l.bank(0, 2))
+	l.relay("west", l.direct(), DefaultGroup, "west")()
+	reports.await(t, 1)
+	kept.want(t, 8, 3)
+}
