@@ -33,13 +33,13 @@ type queryFlags struct {
 
 	Questions questionFlags `embed:"" group:"Questions"`
 	Span      spanFlags     `embed:"" group:"Time"`
-	Interval  interval      `group:"Time" env:"-" placeholder:"TIME" help:"Answer for each interval of this length (default all)."`
+	Interval  interval      `group:"Time" placeholder:"TIME" help:"Answer for each interval of this length (default all)."`
 	Packets   packetFlags   `embed:"" group:"Counting"`
 	Bank      bankFlags     `embed:"" group:"Counting"`
 	Report    reportFlags   `embed:"" group:"Reports"`
 
 	Format    string `group:"Reports" placeholder:"FORMAT" help:"Write text or json; the whole report also as csv or html (default text)."`
-	Output    string `group:"Reports" short:"o" env:"-" placeholder:"FILE" help:"Write the whole report to a file, in the format of its extension."`
+	Output    string `group:"Reports" short:"o" placeholder:"FILE" help:"Write the whole report to a file, in the format of its extension."`
 	Labels    string `group:"Reports" placeholder:"FILE" help:"Name your networks in the whole report from a file of prefix,name lines."`
 	Resolve   bool   `group:"Reports" help:"Look up host names in the whole report."`
 	NoResolve bool   `group:"Reports" short:"n" help:"Do not look up host names, even with --resolve."`

@@ -65,12 +65,15 @@ func (f *timeFlags) apply(cfg *monitor.Config, dashboard bool) {
 	}
 }
 
-// replay returns the origin that replays files.
+// replay returns the origin that replays files at the chosen pace.
 func (f *timeFlags) replay(name string, files *monitor.Files, cfg monitor.Config) origin {
-	return origin{
-		name: name, interval: cfg.Interval, settings: fileDefaults, source: files.Replay(cfg),
-		progress: files.Progress, speed: f.Speed,
-	}
+	o := filesOrigin(name, files, cfg)
+	o.speed = f.Speed
+	return o
+}
+
+func filesOrigin(name string, files *monitor.Files, cfg monitor.Config) origin {
+	return origin{name: name, interval: cfg.Interval, settings: fileDefaults, source: files.Replay(cfg), progress: files.Progress}
 }
 
 func (f *watchFlags) run(ctx context.Context, con *console) error {
@@ -180,7 +183,7 @@ func replayOrigin(con *console, paths []string, cfg monitor.Config) (origin, err
 	} else if name == monitor.Stdin {
 		name = "standard input"
 	}
-	o := new(timeFlags).replay(name, files, cfg)
+	o := filesOrigin(name, files, cfg)
 	o.inputs = paths
 	return o, nil
 }

@@ -1,9 +1,10 @@
 package store
 
 import (
-	"bytes"
-	"io"
+	"errors"
 	"iter"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -18,9 +19,12 @@ var standard = layoutOf(bank.Settings{Memory: 16 << 20, Recover: 256, Seed: "0"}
 
 // intervals returns a bank for each interval of some traffic.
 func intervals(b *testing.B, packets iter.Seq[traffic.Packet], length time.Duration) (banks []*bank.Bank) {
-	var capture bytes.Buffer
-	check(b, traffic.Write(&capture, traffic.Pcap, packets))
-	files := monitor.FileOf("traffic", io.NewSectionReader(bytes.NewReader(capture.Bytes()), 0, int64(capture.Len())))
+	path := filepath.Join(b.TempDir(), "traffic.pcap")
+	capture, err := os.Create(path)
+	check(b, err)
+	check(b, errors.Join(traffic.Write(capture, traffic.Pcap, packets), capture.Close()))
+	files, err := monitor.OpenFiles([]string{path}, nil)
+	check(b, err)
 	check(b, monitor.Run(b.Context(), standard, 2, files.Replay(monitor.Config{Interval: length}), func(now, _ *bank.Bank) error {
 		banks = append(banks, standard.New())
 		return banks[len(banks)-1].Merge(now)
@@ -48,11 +52,11 @@ func BenchmarkAdd(b *testing.B) {
 	}
 }
 
-// BenchmarkDayQuery opens a store and reports on the day that takes the most records, all sketched.
+// BenchmarkDayQuery opens a store and reports on a day that is aligned to no level, all of it sketched.
 // To spare building 86,400 of them, each record that the query will read is stored as one interval
 // of its length, which costs as much to read as the summary that it stands for.
 func BenchmarkDayQuery(b *testing.B) {
-	dir, busy := b.TempDir(), intervals(b, traffic.Backbone(1, 4e6), 2*time.Second)
+	dir, busy := b.TempDir(), intervals(b, traffic.Backbone(1, 2e6), 5*time.Second)
 	s, err := Open(dir, standard, Options{Retain: Retention{Size: 1 << 30}})
 	check(b, err)
 	want := Span{epoch + second, epoch + day + second}

@@ -29,6 +29,9 @@ type packed struct {
 // window is small because counters do not repeat from afar, and the encoder keeps twice as much.
 const window = 64 << 10
 
+// usualShare says that a sketched bank, encoded, takes about an eighth of the memory budget.
+const usualShare = 8
+
 // maxBankBytes bounds an encoded bank, the names of its sensors included.
 func maxBankBytes(l *bank.Layout) int64 {
 	return l.MaxEncoded() + 2*bank.MaxSensors*(bank.MaxNameBytes+2)
@@ -53,8 +56,12 @@ func (p *packer) pack(b *bank.Bank, buf []byte) (_ packed, err error) {
 			return packed{}, err
 		}
 	}
+	if !b.Exact() {
+		// Growing by steps would leave several times the buffer's size in garbage.
+		p.encoded = slices.Grow(p.encoded[:0], int(b.Layout().Settings().Memory/usualShare))
+	}
 	p.encoded = b.Append(p.encoded[:0])
-	buf = p.encoder.EncodeAll(p.encoded, slices.Grow(buf[:0], headerBytes+len(p.encoded)*2/3)[:headerBytes])
+	buf = p.encoder.EncodeAll(p.encoded, slices.Grow(buf[:0], headerBytes+int(maxPacked(int64(len(p.encoded)))))[:headerBytes])
 	return packed{header{
 		Span: span, count: 1, packedBytes: int64(len(buf) - headerBytes), bankBytes: int64(len(p.encoded)), bankSum: checksum(p.encoded),
 	}, buf}, nil

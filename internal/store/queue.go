@@ -45,7 +45,7 @@ const (
 func NewQueue(s *Store) *Queue {
 	q := &Queue{
 		store: s, warn: s.warn, waiting: make(chan job, maxWaiting), done: make(chan struct{}),
-		maxBytes: s.layout.Settings().Memory / 8,
+		maxBytes: s.layout.Settings().Memory / usualShare,
 	}
 	go q.run()
 	return q

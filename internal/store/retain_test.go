@@ -85,3 +85,25 @@ func TestBanksAsLargeAsTheStoreKeepTheirTotals(t *testing.T) {
 	}
 	wantPackets(t, dir, Always, 30*int64(flows))
 }
+
+// A busy link's banks are all of one size, and a store of the default size holds about 90.
+func TestAFullStoreStillResolvesTheRecentPast(t *testing.T) {
+	dir, b := t.TempDir(), small.New()
+	probe, err := new(packer).pack(fill(b, epoch, second, 100), nil)
+	check(t, err)
+	w, now := write(t, dir, Retention{Size: 90 * probe.size()}), epoch
+	for ; now < epoch+100*day; now += day / 2 {
+		check(t, w.Add(fill(b, now, hour, 100), nil))
+	}
+	for start := now; now < start+26*hour; {
+		check(t, w.Add(fill(b, now, 30*second, 100), nil))
+		if now += 30 * second; now < start+23*hour || now%(7*minute) != 0 {
+			continue
+		}
+		for _, length := range []int64{minute, 10 * minute, hour, 12 * hour} {
+			if metas, _ := query(t, dir, Span{now - length, now}, 0); now-metas[0].Start > 2*length {
+				t.Fatalf("the last %s became %s", time.Duration(length), Span{metas[0].Start, now})
+			}
+		}
+	}
+}

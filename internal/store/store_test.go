@@ -90,7 +90,7 @@ func TestRecentTimeStaysFineAndAnyDayIsFewRecords(t *testing.T) {
 	check(t, err)
 	defer r.Close()
 	for end := epoch + day; end <= epoch+3*day; end += 97 * 10 * second {
-		if g := r.Plan(Span{end - day, end}, 0)[0]; g.Records() > 70 || g.Length() > 24*time.Hour+2*time.Minute {
+		if g := r.Plan(Span{end - day, end}, 0)[0]; g.Records() > 40 || g.Length() > 24*time.Hour+2*time.Minute {
 			t.Fatalf("a day takes %d records, and covers %s", g.Records(), g.Span)
 		}
 	}

@@ -10,8 +10,8 @@ import (
 // hold summaries.
 type level uint8
 
-// No level is more than ten times as wide as the one before, so any day is at most 70 records:
-// nine seconds, five tens of seconds and so on at each end.
+// No level is more than ten times as wide as the one before, so a day of seconds is
+// about 40 records, and no shorter span is over 70.
 var levels = [...]struct {
 	name  string
 	width time.Duration
