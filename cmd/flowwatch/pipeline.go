@@ -36,7 +36,7 @@ type pipeline struct {
 	options  report.Options
 	layout   *bank.Layout
 	source   monitor.Source
-	ownBanks int // how many of the budget's banks the source makes for itself
+	ownBanks int // how many banks' worth of the budget the source and the stages use themselves
 	stages   []stage
 	pacer    *monitor.Pacer // nil unless replaying
 	sums     bool           // whether the stages want the whole replay at the end
@@ -46,10 +46,10 @@ func (p *pipeline) run(ctx context.Context) error {
 	banks := bank.PerBudget - p.ownBanks
 	var sum *bank.Bank
 	if p.sums {
-		sum, banks = p.layout.New(), max(2, banks-1) // a replay can wait, so it needs one bank fewer
+		sum, banks = p.layout.New(), banks-1 // a replay can wait, so it needs one bank fewer
 	}
 	var handled bool
-	err := monitor.Run(ctx, p.layout, banks, p.source, func(now, before *bank.Bank) error {
+	err := monitor.Run(ctx, p.layout, max(2, banks), p.source, func(now, before *bank.Bank) error {
 		if p.pacer != nil {
 			p.pacer.Wait(ctx, now.Covered)
 		}

@@ -105,6 +105,9 @@ func (s *session) run(ctx context.Context, o origin) error {
 			pace = 1
 		}
 		p.pacer = monitor.NewPacer(cmp.Or(float64(o.speed), pace))
+		if s.flags.Store.Store != "" {
+			p.ownBanks++ // the store's buffers take about that much, and a replay can wait
+		}
 		p.sums = s.onDashboard || s.outputs.wantsWhole()
 	}
 	if s.onDashboard {

@@ -19,6 +19,18 @@ type loader struct {
 	body   []byte
 }
 
+// rest lets go of the buffers if they are large, so that reports can use the memory until the next bank comes.
+func (l *loader) rest() {
+	if cap(l.body) > window {
+		l.body = nil
+	}
+	l.packer.mu.Lock()
+	defer l.packer.mu.Unlock()
+	if cap(l.packer.encoded) > window {
+		l.packer.encoded = nil
+	}
+}
+
 // read returns a record's packed bank and its note, which are valid until the next call.
 func (l *loader) read(r *record) (packedBank, note []byte, err error) {
 	size := int(r.size() - headerBytes)

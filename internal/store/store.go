@@ -213,6 +213,7 @@ func (s *Store) packing(b *bank.Bank, use func(packed) error) error {
 func (s *Store) locked(do func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	defer s.rest()
 	err := os.ErrClosed
 	if !s.closed {
 		err = do()
