@@ -170,3 +170,39 @@ func TestKillAndReadDuringWrites(t *testing.T) {
 		}
 	}
 }
+
+// A fullDisk fails to write until something is removed.
+type fullDisk struct {
+	quickDisk
+	freed bool
+}
+
+func (d *fullDisk) write(f *os.File, data []byte, offset int64) error {
+	if !d.freed {
+		return errFault
+	}
+	return d.quickDisk.write(f, data, offset)
+}
+
+func (d *fullDisk) remove(root *os.Root, name string) error {
+	info, err := root.Stat(name)
+	d.freed = d.freed || err == nil && info.Size() > 0
+	return root.Remove(name)
+}
+
+func TestLowerRetentionIsAWayOutOfAFullDisk(t *testing.T) {
+	// Of 9 intervals none is summarised yet, so nothing can go.
+	for intervals, opens := range map[int]bool{9: false, 200: true} {
+		dir := t.TempDir()
+		w := write(t, dir, Retention{Size: 16 << 10})
+		w.series(epoch, second, intervals)
+		check(t, w.Close())
+		s, err := Open(dir, small, Options{Retain: Retention{Size: bytesIn(t, dir) / 2}, disk: new(fullDisk)})
+		if (err == nil) != opens {
+			t.Errorf("%d intervals: %v", intervals, err)
+		} else if opens {
+			check(t, s.Close())
+		}
+		wantPackets(t, dir, Always, int64(intervals))
+	}
+}

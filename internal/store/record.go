@@ -65,7 +65,7 @@ func parseHeader(data []byte, maxBank int64) (h header, ok bool) {
 	}
 	h.bankSum, h.bodySum = binary.BigEndian.Uint32(data), binary.BigEndian.Uint32(data[4:])
 	within := func(n, least, most int64) bool { return least <= n && n <= most }
-	return h, h.level <= topLevel && h.Span.valid() &&
+	return h, h.level <= topLevel && h.valid() &&
 		within(h.first, 0, h.last) && h.last < math.MaxInt64/2 && within(h.count, 1, h.last-h.first+1) && h.recorded >= 0 &&
 		within(h.bankBytes, 1, maxBank) && within(h.packedBytes, 1, maxPacked(h.bankBytes)) && within(h.noteBytes, 0, MaxCursor)
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -71,7 +72,12 @@ func (s *Store) trim(banks *loan) error {
 				return nil
 			}
 			if err := s.rescue(old, banks); err != nil {
-				return err
+				// The disk may be full. A segment that is wholly summarised can go without a write.
+				at := slices.IndexFunc(s.segments, func(in *segment) bool { return len(in.records) > 0 && !s.needed(in) && !s.hasRoot(in) })
+				if at < 0 || errors.Is(err, errRecalled) {
+					return err
+				}
+				old = s.segments[at]
 			}
 		}
 		loses := slices.ContainsFunc(s.roots, func(r *record) bool { return r.segment == old && s.replay.added(r) })
