@@ -129,7 +129,7 @@ func zshOffer(v *kong.Value) string {
 	o, words := offerFor(v)
 	return map[offer]string{
 		offerNothing: " ", offerWords: "(" + words + ")", offerFiles: "_files", offerFolders: "_files -/",
-		offerPrograms: "_command_names -e", offerUsers: "_users", offerInterfaces: "{compadd any /sys/class/net/*(N:t)}",
+		offerPrograms: "_command_names -e", offerUsers: "_users", offerInterfaces: "{compadd any; _net_interfaces}",
 	}[o]
 }
 

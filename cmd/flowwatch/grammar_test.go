@@ -22,14 +22,16 @@ func allGrammars(t *testing.T) []grammar {
 }
 
 func TestEveryFlagHasAVariable(t *testing.T) {
+	variable := func(name string) string { return "FLOWWATCH_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_")) }
 	for _, g := range allGrammars(t) {
 		for _, f := range g.options {
-			want := []string{"FLOWWATCH_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))}
 			if f.Name == "help" || f.Name == "version" { // these are requests, not settings
-				want = nil
+				continue
 			}
-			if !slices.Equal(f.Envs, want) {
-				t.Errorf("%s --%s has the variables %q, want %q", g.title(), f.Name, f.Envs, want)
+			// A flag that must not take a service's setting has its command in its variable's name.
+			shared, own := variable(f.Name), variable(g.name+"-"+f.Name)
+			if !slices.Contains(f.Envs, shared) && !slices.Contains(f.Envs, own) {
+				t.Errorf("%s --%s has the variables %q, want %s or %s", g.title(), f.Name, f.Envs, shared, own)
 			}
 		}
 	}
