@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 )
 
 // Limits on what a file may ask of the reader. Each is checked before anything is allocated for it.
@@ -15,6 +16,7 @@ const (
 )
 
 // A Reader reads the frames of a pcap or pcapng capture, plain or compressed with gzip, zstd, xz or lz4.
+// Captures of one format may follow one another, as cat joins them.
 //
 // It refuses a packet above 4 MiB, any other pcapng block above 1 GiB, more than 65,536 interfaces
 // in a section, and a compression window above 128 MiB.
@@ -69,7 +71,17 @@ func (r *Reader) open(in *fileBuffer) error {
 }
 
 func notACapture(head []byte) error {
-	return fmt.Errorf("not a pcap or pcapng capture, plain or in gzip, zstd, xz or lz4: it begins %+q", head[:min(len(head), 4)])
+	head = head[:min(len(head), 4)]
+	remedy := ""
+	switch magic := string(head); {
+	case strings.HasPrefix(magic, "BZh"):
+		remedy = " (unpack it with bzcat)"
+	case magic == "PK\x03\x04":
+		remedy = " (unpack it with unzip)"
+	case magic == "snoo", magic == "GMBU", magic == "RTSS", magic == "XCP\x00": // snoop, Network Monitor, NetXRay
+		remedy = " (convert it with editcap)"
+	}
+	return fmt.Errorf("not a pcap or pcapng capture, plain or in gzip, zstd, xz or lz4: it begins %+q%s", head, remedy)
 }
 
 // Read stores the next frames and returns how many: at least one, or 0 with an error. Their Data is

@@ -24,6 +24,8 @@ func TestNewReaderRefuses(t *testing.T) {
 	f := littleForge
 	for file, want := range map[string]string{
 		"":                                     "empty",
+		"BZh91AY&SY":                           "bzcat",
+		"snoop\x00\x00\x00":                    "editcap",
 		"a":                                    "not a pcap or pcapng capture",
 		"\x1b[2Jhello, world":                  `it begins "\x1b[2J"`,
 		string(packAll(t, "gzip", nil)):        "empty",
@@ -49,6 +51,7 @@ func TestFileDamageIsNamedAfterTheWholeFrames(t *testing.T) {
 	}{
 		{pcap, f.words(0, 0, maxFileRecord+1, 60), "over the limit of 4 MiB"},
 		{pcap, f.words(0, 0, 0xfffffff0, 60), "over the limit of 4 MiB"},
+		{pcap, make([]byte, 4096), "zeros in place of a packet"},
 		{pcapng, f.words(6, maxFileRecord+4, 0), "over the limit of 4 MiB"},
 		{pcapng, f.words(99, 0xfffffffc, 0), "over the limit of 1024 MiB"},
 		{pcapng, f.words(6, 33, 0), "not a multiple of 4"},
@@ -70,6 +73,21 @@ func TestFileDamageIsNamedAfterTheWholeFrames(t *testing.T) {
 		if len(frames) != 1 || errors.Is(err, io.ErrUnexpectedEOF) || used > 1<<20 ||
 			!strings.Contains(text, c.want) || !strings.Contains(text, fmt.Sprintf("offset %d:", len(c.good))) {
 			t.Errorf("%x: %d frames, %d bytes allocated, then %v; want %q", c.bad, len(frames), used, err, c.want)
+		}
+	}
+}
+
+func TestJoinedPcapFiles(t *testing.T) {
+	l, b := littleForge, bigForge
+	file := slices.Concat(
+		l.pcap(pcapMicroseconds, 4, 1), l.words(1, 2, 4, 60, 0), l.words(1, 3, 0, 0), // an empty packet is still one
+		l.pcap(pcapModified, 4, 1),
+		b.pcap(pcapNanoseconds, 4, 101), b.words(3, 4, 4, 70, 0),
+		l.pcap(pcapMicroseconds, 4, 1))
+	for _, r := range []io.Reader{bytes.NewReader(file), iotest.OneByteReader(bytes.NewReader(file))} {
+		frames, err := readFile(r)
+		if err != nil || len(frames) != 3 || frames[0].Time != 1e9+2000 || frames[2].Time != 3e9+4 || frames[2].Length != 70 || frames[2].Link != 101 {
+			t.Errorf("got %+v, then %v", frames, err)
 		}
 	}
 }
@@ -116,7 +134,7 @@ func TestFileCutAnywhere(t *testing.T) {
 }
 
 func TestFileSourceErrorIsPassedOn(t *testing.T) {
-	file, broken := append(littleForge.pcap(0xa1b2c3d4, 4, 1), littleForge.words(0, 0, 0, 0)...), errors.New("disk on fire")
+	file, broken := append(littleForge.pcap(0xa1b2c3d4, 4, 1), littleForge.words(1, 0, 0, 0)...), errors.New("disk on fire")
 	for _, start := range [][]byte{nil, file, packAll(t, "gzip", file), packAll(t, "zstd", file), packAll(t, "xz", file), packAll(t, "lz4", file)} {
 		frames, err := readFile(io.MultiReader(bytes.NewReader(start), iotest.ErrReader(broken)))
 		if len(frames) != min(len(start), 1) || !errors.Is(err, broken) {

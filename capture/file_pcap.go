@@ -1,6 +1,9 @@
 package capture
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 const (
 	pcapMicroseconds = 0xa1b2c3d4
@@ -58,9 +61,19 @@ func (p *pcapFile) read(frames []Frame) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		captured, _ := p.lengths(p.order.uint32(head[8:]), p.order.uint32(head[12:]))
-		if captured > maxFileRecord {
+		captured, length := p.lengths(p.order.uint32(head[8:]), p.order.uint32(head[12:]))
+		switch {
+		case captured > maxFileRecord:
 			return 0, p.in.damage(p.in.offset(), fmt.Errorf("packet of %d bytes is over the limit of %d MiB", captured, maxFileRecord>>20))
+		case captured|length == 0 && isBlank(head):
+			return 0, p.in.damage(p.in.offset(), errors.New("zeros in place of a packet, as a crash or power cut leaves them"))
+		case captured|length == 0 && isPcapHeader(head):
+			next, err := openPcap(p.in)
+			if err != nil {
+				return 0, err
+			}
+			*p = *next
+			continue
 		}
 		if _, err := p.in.need(p.header + int(captured)); err != nil {
 			return 0, err
@@ -75,7 +88,7 @@ func (p *pcapFile) parse(frames []Frame) (n int) {
 		head := (*[pcapRecordHeader]byte)(data)
 		captured, length := p.lengths(order.uint32(head[8:]), order.uint32(head[12:]))
 		end := p.header + int(captured)
-		if captured > maxFileRecord || end > len(data) {
+		if captured > maxFileRecord || end > len(data) || captured|length == 0 && (isBlank(data) || isPcapHeader(data)) {
 			break
 		}
 		time := int64(order.uint32(head[0:]))*1e9 + int64(order.uint32(head[4:]))*p.tick
@@ -84,6 +97,16 @@ func (p *pcapFile) parse(frames []Frame) (n int) {
 	}
 	p.in.data = data
 	return n
+}
+
+// Two things that are no packets would pass for records of length 0: a stretch of zeros, and the
+// header of a further file, which follows where files were joined with cat.
+func isBlank(head []byte) bool { return [8]byte(head) == [8]byte{} }
+
+func isPcapHeader(head []byte) bool {
+	order := fileOrder{big: head[0] == 0xa1}
+	magic := order.uint32(head)
+	return (magic == pcapMicroseconds || magic == pcapNanoseconds || magic == pcapModified) && order.uint16(head[4:]) == 2
 }
 
 // lengths sorts out a record's two lengths. Versions before 2.3 put the original one first, and 2.3 either.
