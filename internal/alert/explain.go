@@ -79,15 +79,36 @@ func explain(v *bank.View, chosen func(flowkey.Key) bool, is6 bool, by measure.U
 	return e, protocols
 }
 
+// limitTo cuts each row down to the whole that it is part of, which the bank knows far better than
+// the flow sample does.
+func (e explanation) limitTo(whole measure.Traffic) explanation {
+	cut := func(part, whole measure.Count) measure.Count {
+		high := min(part.High, whole.High)
+		low := min(part.Low, high)
+		return measure.Count{Value: max(min(part.Value, whole.Value), low), Low: low, High: high}
+	}
+	limit := func(t *measure.Traffic) {
+		t.Bytes, t.Packets = cut(t.Bytes, whole.Bytes), cut(t.Packets, whole.Packets)
+	}
+	for i := range e.services {
+		limit(&e.services[i].Traffic)
+	}
+	for i := range e.sources {
+		limit(&e.sources[i].Traffic)
+	}
+	return e
+}
+
 // explainAttack explains one end's traffic, with a filter as narrow as that traffic allows.
 func explainAttack(v *bank.View, at end) explanation {
 	e, protocols := explain(v, at.has, at.prefix.Addr().Is6(), measure.Packets)
+	whole := v.Prefix(at.side, at.prefix)
 	if at.side == bank.Source { // the bank knows more of a scanner than the flow sample does
-		e.sources = []report.Prefix{{Prefix: at.prefix, Traffic: v.Prefix(at.side, at.prefix)}}
+		e.sources = []report.Prefix{{Prefix: at.prefix, Traffic: whole}}
 	}
 	e.filter = at.filter()
 	if len(protocols) == 0 || !evident(protocols[0].Packets) {
-		return e
+		return e.limitTo(whole)
 	}
 	missing := filterShare * sumPackets(protocols)
 	byProtocol := sumPackets(protocols[:1]) >= missing
@@ -105,7 +126,7 @@ func explainAttack(v *bank.View, at end) explanation {
 	case byProtocol:
 		e.filter += " and " + serviceFilter(protocols[0].Key, 0)
 	}
-	return e
+	return e.limitTo(whole)
 }
 
 func (e end) filter() string {

@@ -104,3 +104,18 @@ func TestExplanation(t *testing.T) {
 		a.SourcePrefixes[0].Label = "the caller's own"
 	}
 }
+
+// TestPartsStayWithinTheWhole checks sampled rows against the packets that the target got.
+func TestPartsStayWithinTheWhole(t *testing.T) {
+	w := world4
+	for rate := 20_000; rate < 26_000; rate += 1000 {
+		l := newLab(t, 1<<20, builtIn(time.Second))
+		l.run(1, w.everyday())
+		l.run(1, w.synFlood(w.victim).at(rate), w.everyday())
+		a := l.latest[0]
+		whole, part := a.Signals[0].Value, a.Services[0].Packets.Real()
+		if part.Exact() || part.Value > whole.Value || part.High > whole.High || part.Low > part.Value || part.High < float64(rate) {
+			t.Errorf("%d packets, counted as %v, have a service of %v", rate, whole, part)
+		}
+	}
+}

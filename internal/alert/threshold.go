@@ -67,14 +67,15 @@ func (r *thresholdRule) measure(in *interval) (signals []report.Signal, hot bool
 
 func (r *thresholdRule) explain(in *interval) explanation {
 	first := r.passed[0]
-	chosen, filter := first.has, first.filter()
+	chosen, filter, whole := first.has, first.filter(), in.now.Prefix(first.side, first.prefix)
 	if slices.ContainsFunc(r.passed, func(l limit) bool { return l.side != first.side }) {
 		chosen = func(k flowkey.Key) bool { return to(first.prefix).has(k) || from(first.prefix).has(k) }
+		whole = in.now.Prefix(bank.Source, first.prefix).Plus(in.now.Prefix(bank.Destination, first.prefix))
 		_, filter, _ = strings.Cut(filter, " ")
 	}
 	e, _ := explain(in.now, chosen, first.prefix.Addr().Is6(), first.unit)
 	e.filter = filter
-	return e
+	return e.limitTo(whole)
 }
 
 func (r *thresholdRule) String() string {
