@@ -160,7 +160,7 @@ func TestWebhookFailuresKeepTheSecret(t *testing.T) {
 	defer untrusted.Close()
 	check(secretHook(t, untrusted.URL), "certificate")
 
-	for _, bad := range []string{"", "SECRET", "ftp://localhost/SECRET", "http:///SECRET", "http://localhost:SECRET/", "http://localhost/%SECRET"} {
+	for _, bad := range []string{"", "SECRET", "ftp://localhost/SECRET", "http:///SECRET", "http://localhost:/SECRET", "http://localhost:SECRET/", "http://localhost/%SECRET"} {
 		if _, err := Webhook(bad); err == nil || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("Webhook(%q): %v", bad, err)
 		}

@@ -32,7 +32,8 @@ type webhook struct {
 // password, so no error holds more of one than its scheme and host.
 func Webhook(address string) (Receiver, error) {
 	u, err := url.Parse(address)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+	// A colon with no port, as an unset variable leaves it, would post to whatever has the scheme's own.
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.HasSuffix(u.Host, ":") {
 		return nil, errors.New("not a URL such as https://example.com/hook")
 	}
 	client := &http.Client{
