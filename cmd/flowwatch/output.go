@@ -36,6 +36,7 @@ type outputs struct {
 	labels      *names.Labels
 	resolver    *names.Resolver
 	resolve     bool
+	unmatched   bool // a replay has a filter, and no frame has passed it yet
 
 	written atomic.Pointer[export.Output] // nil if reports go only to the dashboard; the server reads it too
 	server  *metrics.Server               // nil unless listening
@@ -94,6 +95,7 @@ func (o *outputs) open(from *origin) error {
 	if o.onDashboard && o.path == "" {
 		return nil
 	}
+	o.unmatched = !from.live() && from.filter != ""
 	var stdout io.Writer = o.con.stdout
 	if !from.live() && isTerminal(o.con.stdout) {
 		stdout = belowBar{o.con}
@@ -126,6 +128,7 @@ func (o *outputs) open(from *origin) error {
 func (o *outputs) wantsWhole() bool { return o.format == export.HTML }
 
 func (o *outputs) handle(c *closed) error {
+	o.unmatched = o.unmatched && c.report.Totals.Packets == 0
 	o.annotate(c)
 	if o.server != nil {
 		o.server.Update(c.report)
@@ -147,6 +150,9 @@ func (o *outputs) close(whole *closed) error {
 	written := o.written.Load()
 	if written == nil {
 		return nil
+	}
+	if o.unmatched {
+		o.con.warn("no frame matched the filter")
 	}
 	if whole != nil && o.wantsWhole() {
 		o.annotate(whole)
