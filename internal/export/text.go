@@ -55,6 +55,7 @@ func (t *textWriter) report(r *report.Report) error {
 	t.lister.talkers()
 	t.lister.heavyPrefixes()
 	t.lister.fans()
+	t.lister.report = nil // or all its rows would stay in memory while the next is built
 	t.endList()
 	if changed || r.Changes != nil && r.Totals.IPPackets > 0 {
 		t.print("\n")

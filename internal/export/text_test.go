@@ -1,11 +1,14 @@
 package export
 
 import (
+	"io"
 	"net/netip"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
 	"unicode/utf8"
+	"weak"
 
 	"flowwatch/internal/measure"
 	"flowwatch/internal/report"
@@ -64,6 +67,27 @@ func TestDuration(t *testing.T) {
 	} {
 		if got := duration(d); got != want {
 			t.Errorf("duration(%v) = %s", d, got)
+		}
+	}
+}
+
+func TestLogsLetGoOfReports(t *testing.T) {
+	for _, format := range []Format{Text, JSON, CSV} {
+		o, err := Open(Config{Format: format, Stdout: io.Discard})
+		if err != nil {
+			t.Fatal(err)
+		}
+		r := reporttest.Empty(0)
+		r.Totals.Packets = 1
+		written := weak.Make(r)
+		if err := o.Write(r); err != nil {
+			t.Fatal(err)
+		}
+		if runtime.GC(); written.Value() != nil {
+			t.Errorf("%s holds on to its last report", format)
+		}
+		if err := o.Close(); err != nil {
+			t.Error(err)
 		}
 	}
 }

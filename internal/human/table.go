@@ -1,6 +1,7 @@
 package human
 
 import (
+	"encoding/binary"
 	"io"
 
 	"github.com/rivo/uniseg"
@@ -21,14 +22,10 @@ const (
 type Table struct {
 	aligns []Align
 	widths []int
-	cells  []cell
-	text   []byte // of all cells
-	out    []byte
-}
-
-type cell struct {
-	size, width int32
-	last        bool // in its row
+	// cells holds each row's number of cells, then each cell's width, size and text. The numbers
+	// are varints, since a list of every flow has several hundred thousand short cells.
+	cells []byte
+	out   []byte
 }
 
 // NewTable returns an empty table. Columns beyond those given are aligned to the left.
@@ -37,11 +34,15 @@ func NewTable(columns ...Align) *Table { return &Table{aligns: columns} }
 // Reset empties the table and sets its columns, keeping its memory.
 func (t *Table) Reset(columns ...Align) {
 	t.aligns = append(t.aligns[:0], columns...)
-	t.widths, t.cells, t.text = t.widths[:0], t.cells[:0], t.text[:0]
+	t.widths, t.cells = t.widths[:0], t.cells[:0]
 }
 
 // Row adds a row. A heading is a row like any other.
 func (t *Table) Row(cells ...string) {
+	if len(cells) == 0 {
+		return
+	}
+	t.put(len(cells))
 	for i, text := range cells {
 		width := len(text)
 		if !printableASCII(text) {
@@ -52,18 +53,44 @@ func (t *Table) Row(cells ...string) {
 			t.widths = append(t.widths, 0)
 		}
 		t.widths[i] = max(t.widths[i], width)
-		t.cells = append(t.cells, cell{int32(len(text)), int32(width), i == len(cells)-1})
-		t.text = append(t.text, text...)
+		t.put(width)
+		t.put(len(text))
+		t.cells = append(t.cells, text...)
 	}
+}
+
+func (t *Table) put(n int) { t.cells = binary.AppendUvarint(t.cells, uint64(n)) }
+
+func take(cells []byte) (n int, rest []byte) {
+	v, size := binary.Uvarint(cells)
+	return int(v), cells[size:]
 }
 
 // WriteTo writes the rows.
 func (t *Table) WriteTo(w io.Writer) (written int64, err error) {
 	const chunk = 32 << 10
 	t.out = t.out[:0]
-	text := t.text
-	column, owed := 0, 0 // owed spaces are written only if text follows them
-	for i, c := range t.cells {
+	for rest := t.cells; len(rest) > 0; {
+		rest = t.layOutRow(rest)
+		if len(t.out) >= chunk || len(rest) == 0 {
+			n, err := w.Write(t.out)
+			if written += int64(n); err != nil {
+				return written, err
+			}
+			t.out = t.out[:0]
+		}
+	}
+	return written, nil
+}
+
+// layOutRow appends the first row of cells to out, and returns the other rows.
+func (t *Table) layOutRow(cells []byte) []byte {
+	columns, cells := take(cells)
+	owed := 0 // spaces, written only if text follows them
+	for column := range columns {
+		var width, size int
+		width, cells = take(cells)
+		size, cells = take(cells)
 		align := Left
 		if column < len(t.aligns) {
 			align = t.aligns[column]
@@ -74,30 +101,20 @@ func (t *Table) WriteTo(w io.Writer) (written int64, err error) {
 				owed--
 			}
 		}
-		slack := t.widths[column] - int(c.width)
+		slack := t.widths[column] - width
 		if align == Right {
 			owed, slack = owed+slack, 0
 		}
-		if c.size > 0 {
+		if size > 0 {
 			for ; owed > 0; owed-- {
 				t.out = append(t.out, ' ')
 			}
-			t.out, text = append(t.out, text[:c.size]...), text[c.size:]
+			t.out, cells = append(t.out, cells[:size]...), cells[size:]
 		}
-		column, owed = column+1, owed+slack
-		if !c.last {
-			continue
-		}
-		t.out, column, owed = append(t.out, '\n'), 0, 0
-		if len(t.out) >= chunk || i == len(t.cells)-1 {
-			n, err := w.Write(t.out)
-			if written += int64(n); err != nil {
-				return written, err
-			}
-			t.out = t.out[:0]
-		}
+		owed += slack
 	}
-	return written, nil
+	t.out = append(t.out, '\n')
+	return cells
 }
 
 func printableASCII(s string) bool {
