@@ -80,8 +80,8 @@ func (u Unit) text(v float64) string {
 		return "no"
 	case u == Boolean:
 		return "yes"
-	case u == Number && v >= 1e6:
-		return strings.Replace(strings.Replace(strconv.FormatFloat(v, 'e', 2, 64), "e+0", "e", 1), "e+", "e", 1)
+	case u == Number:
+		return human.Plain(v)
 	}
 	return human.Commas(int64(math.Round(v)))
 }

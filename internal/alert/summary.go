@@ -33,7 +33,7 @@ func figure(signal report.SignalName, v float64) string {
 	case report.BitRate:
 		return human.Amount(v, "b/s")
 	case report.PacketRate:
-		return human.Number(v) + " pkt/s"
+		return human.PacketRate(v)
 	}
 	return human.Number(math.Round(v)) + " " + string(signal)
 }

@@ -44,8 +44,8 @@ func (h *htmlWriter) charts(d *digest) {
 		{"Bit rate", "bits", rates, bits, func(s step, seconds float64) (float64, float64, string) {
 			return rate(8*float64(s.bytes)/seconds, s.bitRate, bits)
 		}},
-		{"Packet rate", "packets", rates, perSecond, func(s step, seconds float64) (float64, float64, string) {
-			return rate(float64(s.packets)/seconds, s.packetRate, perSecond)
+		{"Packet rate", "packets", rates, human.PacketRate, func(s step, seconds float64) (float64, float64, string) {
+			return rate(float64(s.packets)/seconds, s.packetRate, human.PacketRate)
 		}},
 		{"Distinct sources", "sources", sources, human.Number, func(s step, _ float64) (float64, float64, string) {
 			return float64(s.sources.Value), float64(s.sources.High), counted(s.sources, "source")

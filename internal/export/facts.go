@@ -61,7 +61,7 @@ func signal(s report.Signal) fact {
 	name, show := string(s.Name), func(v float64) string { return human.Number(math.Round(v)) }
 	switch s.Name {
 	case report.PacketRate:
-		name, show = "packet rate", perSecond
+		name, show = "packet rate", human.PacketRate
 	case report.BitRate:
 		name, show = "bit rate", func(v float64) string { return human.Amount(v, "b/s") }
 	}
@@ -95,12 +95,12 @@ func shapeFacts(facts []fact, r *report.Report) []fact {
 	bits := func(e measure.Real) string { return withMargin(strconv.FormatFloat(e.Value, 'f', 2, 64), e) + " bits" }
 	norms := ""
 	for _, n := range m.Norms {
-		norms += "L" + formatReal(n.P) + " " + withMargin(human.Amount(n.Norm.Value, "B"), n.Norm) + ", "
+		norms += "L" + formatReal(n.P) + " " + withMargin(human.Norm(n.P, n.Norm.Value), n.Norm) + ", "
 	}
 	return append(facts,
 		fact{"Distinct", counted(d.Flows, "flow") + ", " + counted(d.Sources, "source") + ", " + counted(d.Destinations, "destination")},
 		fact{"Entropy", bits(m.Entropy.Sources) + " over sources, " + bits(m.Entropy.Destinations) + " over destinations"},
-		fact{"Norms", norms + "F2 " + withMargin(strconv.FormatFloat(m.F2.Value, 'g', 3, 64), m.F2)})
+		fact{"Norms", norms + "F2 " + withMargin(human.Plain(m.F2.Value), m.F2)})
 }
 
 func interfaceText(i report.Interface, seconds float64) string {

@@ -123,7 +123,7 @@ func (h *htmlWriter) tiles(d *digest, summary *report.Report, seconds float64) {
 	}
 	h.markup(`<div class="tiles">`)
 	tile("tile", "Traffic", size(t.Bytes), rates(bitRate(t.Bytes, seconds), human.Amount(peak.bitRate, "b/s")))
-	tile("tile", "Packets", human.Commas(t.Packets), rates(packetRate(t.Packets, seconds), perSecond(peak.packetRate)))
+	tile("tile", "Packets", human.Commas(t.Packets), rates(packetRate(t.Packets, seconds), human.PacketRate(peak.packetRate)))
 	if summary != nil {
 		sources := summary.Distinct.Sources
 		tile("tile", "Sources", withMargin(countValue(sources), sources.Real()), counted(summary.Distinct.Flows, "flow"))

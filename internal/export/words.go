@@ -58,10 +58,8 @@ func packetRate(packets int64, seconds float64) string {
 	if seconds == 0 {
 		return ""
 	}
-	return perSecond(float64(packets) / seconds)
+	return human.PacketRate(float64(packets) / seconds)
 }
-
-func perSecond(packets float64) string { return human.Number(packets) + " pkt/s" }
 
 // volume returns traffic as in "1.20 MB at 960 kb/s, 1,000 packets at 100 pkt/s".
 func volume(bytes, packets int64, seconds float64) string {

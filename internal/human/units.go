@@ -4,6 +4,7 @@ package human
 import (
 	"math"
 	"strconv"
+	"strings"
 
 	"flowwatch/internal/measure"
 )
@@ -38,6 +39,27 @@ func Number(v float64) string {
 func Amount(v float64, unit string) string {
 	digits, prefix := scaled(v)
 	return digits + " " + prefix + unit
+}
+
+// PacketRate returns packets a second as in "12.3k pkt/s".
+func PacketRate(v float64) string { return Number(v) + " pkt/s" }
+
+// Plain returns a large figure that has no unit, as in "12,345" or "8.55e11". With an SI prefix it
+// would pass for a size.
+func Plain(v float64) string {
+	if math.Abs(v) < 1e6 {
+		return Commas(int64(math.Round(v)))
+	}
+	return strings.NewReplacer("e+0", "e", "e+", "e").Replace(strconv.FormatFloat(v, 'e', 2, 64))
+}
+
+// Norm returns the ℓp norm of some sizes. From p = 1 up it lies between the largest and their sum,
+// and reads as a size. Below that it is more than all the bytes there were, so it gets no unit.
+func Norm(p, v float64) string {
+	if p < 1 {
+		return Plain(v)
+	}
+	return Amount(v, "B")
 }
 
 // Commas returns n as in "1,234,567".

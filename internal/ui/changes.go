@@ -28,7 +28,7 @@ func changeMark(c report.Change) line {
 // intervals was covered only in part.
 func (m *model) changeLayout(t *table) layout {
 	difference := func(unit measure.Unit, rank int, headingInk, ink ink) column {
-		return column{span{unit.String(), headingInk}, 9, rank, func(r row) span {
+		return column{span{unit.String(), headingInk}, volumeWidth(unit), rank, func(r row) span {
 			if r.change.change == "" {
 				return span{noRate, faint} // selected, but no longer listed
 			}

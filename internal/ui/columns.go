@@ -151,7 +151,7 @@ func (m *model) figureColumns(l list, room int) (figures []figure, sorted int) {
 		case w.seconds == 0:
 			f.number = func(float64) string { return noRate }
 		case room >= 64 || m.summary:
-			f.w, f.number = 11, func(v float64) string { return scale.rate(v, w.seconds) }
+			f.w, f.number = 10+len(scale.symbol), func(v float64) string { return scale.rate(v, w.seconds) }
 		}
 		figures = append(figures, f)
 	}
@@ -163,7 +163,7 @@ func (m *model) figureColumns(l list, room int) (figures []figure, sorted int) {
 		mean.name = "all"
 		return []figure{mean}, 0
 	}
-	return []figure{{"total", lastWindow, 9, func(v float64) string { return volume(v, m.unit) }}, mean}, 0
+	return []figure{{"total", lastWindow, volumeWidth(m.unit), func(v float64) string { return volume(v, m.unit) }}, mean}, 0
 }
 
 // rateLayout has a column for each figure, and the row's share of the one that it is sorted by.

@@ -20,7 +20,7 @@ type scale struct {
 var (
 	bitScale    = scale{8, "b", "bits"}
 	byteScale   = scale{1, "B", "bytes"}
-	packetScale = scale{1, "p", "packets"}
+	packetScale = scale{1, "pkt", "packets"}
 )
 
 // noRate stands for the rate of a report that covers no time.
@@ -30,16 +30,22 @@ func (s scale) rate(n, seconds float64) string {
 	if seconds <= 0 {
 		return noRate + " " + s.symbol + "/s"
 	}
+	if s == packetScale {
+		return human.PacketRate(n / seconds)
+	}
 	return human.Amount(n*s.factor/seconds, s.symbol+"/s")
 }
 
 // volume writes traffic that is not a rate. Nobody counts that in bits.
 func volume(n float64, unit measure.Unit) string {
 	if unit == measure.Packets {
-		return human.Amount(n, "p")
+		return human.Number(n) + " pkt"
 	}
 	return human.Amount(n, "B")
 }
+
+// volumeWidth is the room for a volume with a sign or bound before it.
+func volumeWidth(unit measure.Unit) int { return len(volume(1.23e6, unit)) + 2 }
 
 // text writes an amount, or the bound that is known of it, with number.
 func (a amount) text(number func(float64) string) string {

@@ -70,7 +70,7 @@ func TestRowsHoldStillAndOrderKey(t *testing.T) {
 func TestUnitKeys(t *testing.T) {
 	s := newSession(t, 80, 24, Options{}).play(office, 0, 1).press("3").above("203.0.113.5 8.00M", "10.0.0.3")
 	s.press("b").shows("1.62 MB/s", "Sources B/s", "203.0.113.5 1.00M").press("b").shows("13.0 Mb/s")
-	s.press("p").shows("Sources p/s").above("10.0.0.3 2.00k", "203.0.113.5 700").press("p").shows("Sources b/s")
+	s.press("p").shows("Sources pkt/s").above("10.0.0.3 2.00k", "203.0.113.5 700").press("p").shows("Sources b/s")
 }
 
 func TestSearch(t *testing.T) {

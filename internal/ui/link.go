@@ -43,11 +43,11 @@ func (m *model) addInterfaceTable(p *page, f *frame) {
 	}
 	p.section(line{{"Interfaces", heading}})
 	rates := func(n report.Frames) string {
-		return padLeft(m.sizeScale().rate(float64(n.Bytes), f.Seconds), 11) + padLeft(packetScale.rate(float64(n.Packets), f.Seconds), 11)
+		return padLeft(m.sizeScale().rate(float64(n.Bytes), f.Seconds), 11) + padLeft(packetScale.rate(float64(n.Packets), f.Seconds), 12)
 	}
 	const nameW, tableW = 16, 76
 	if p.w >= tableW {
-		p.add(line{{fmt.Sprintf("%*s%22s%22s%10s", nameW, "", "received", "sent", "dropped"), faint}})
+		p.add(line{{fmt.Sprintf("%*s%23s%23s%8s", nameW, "", "received", "sent", "dropped"), faint}})
 	}
 	for _, i := range f.Interfaces {
 		state, dropped := "", human.Number(float64(i.Dropped))
@@ -55,7 +55,7 @@ func (m *model) addInterfaceTable(p *page, f *frame) {
 			state = " DOWN"
 		}
 		if p.w >= tableW {
-			p.add(line{{pad(cutMiddle(i.Name, nameW), nameW), strong}, {rates(i.Received) + rates(i.Sent) + padLeft(dropped, 10), plain}}.and(state, bad))
+			p.add(line{{pad(cutMiddle(i.Name, nameW), nameW), strong}, {rates(i.Received) + rates(i.Sent) + padLeft(dropped, 8), plain}}.and(state, bad))
 			continue
 		}
 		p.add(line{{i.Name, strong}, {state, bad}})

@@ -25,7 +25,7 @@ func shapes(f *frame) []shape {
 	all := []shape{
 		entropy("Source entropy", moments.Entropy.Sources, sourceEntropy, "sender", "It leaps in a spoofed flood."),
 		entropy("Destination entropy", moments.Entropy.Destinations, destinationEntropy, "receiver", "It drops when one is the target."),
-		{"F2", human.Number(moments.F2.Value), "The sum of squared flow sizes. It leaps when a few flows take over.", moments.F2, secondMoment, accent},
+		{"F2", human.Plain(moments.F2.Value), "The sum of squared flow sizes. It leaps when a few flows take over.", moments.F2, secondMoment, accent},
 	}
 	for i, n := range moments.Norms {
 		meaning := "Close to the size of the largest flow, and blind to small ones."
@@ -37,7 +37,7 @@ func shapes(f *frame) []shape {
 		case n.P <= 2:
 			meaning = "Leans to the large flows. It rises with bulk transfers."
 		}
-		all = append(all, shape{fmt.Sprintf("ℓ%g norm", n.P), volume(n.Norm.Value, measure.Bytes), meaning, n.Norm, firstNorm + metric(i), accent})
+		all = append(all, shape{fmt.Sprintf("ℓ%g norm", n.P), human.Norm(n.P, n.Norm.Value), meaning, n.Norm, firstNorm + metric(i), accent})
 	}
 	return all
 }

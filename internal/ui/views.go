@@ -124,7 +124,7 @@ func (m *model) paintOverviewGraphs(b box) {
 	}
 	size := m.sizeScale()
 	traffic := m.metricGraph(title("Traffic", size.rate(float64(f.Totals.Bytes), f.Seconds), size.symbol+"/s"), byteRate, size.factor, accent)
-	packets := m.metricGraph(title("Packets", packetScale.rate(float64(f.Totals.Packets), f.Seconds), "p/s"), packetRate, 1, accent)
+	packets := m.metricGraph(title("Packets", packetScale.rate(float64(f.Totals.Packets), f.Seconds), packetScale.symbol+"/s"), packetRate, 1, accent)
 	hosts := m.metricGraph(title("Distinct sources", human.Number(float64(f.Distinct.Sources.Value)), "per interval"), sourceCount, 1, second)
 	graphs := []graph{traffic, packets, hosts}
 	if b.w < 160 {

@@ -16,7 +16,7 @@ import (
 )
 
 func TestEveryView(t *testing.T) {
-	always := []string{"eth0 filter: not port 53", "14:00:11", "every 1s", "LIVE", "13.0 Mb/s 3.45 kp/s 4 sources 4 flows exact"}
+	always := []string{"eth0 filter: not port 53", "14:00:11", "every 1s", "LIVE", "13.0 Mb/s 3.45k pkt/s 4 sources 4 flows exact"}
 	want := map[string][]string{
 		"1": {"Traffic 13.0 Mb/s", "Distinct sources 4", "███", "Sources", "Destinations", "203.0.113.5 8.00* 62% █",
 			"203.0.113.5:443 → 10.0.0.2:50000 * 62% █", "Biggest changes exact", "+ new 10.0.0.11:1"},
@@ -26,7 +26,7 @@ func TestEveryView(t *testing.T) {
 		"5": {"Source prefixes", "Destination prefixes", "10.0.0.0/8 office 960", "└ 10.0.0.0/24 office 960"},
 		"6": {"Changes exact", "1 new, 1 up, 1 down, 1 gone", "+ new 10.0.0.11:1 * +4.00 kB +4 p", "- gone 10.0.0.12:1 * -3.00 kB", "▲ up 10.0.0.13", "▼ down 10.0.0.14"},
 		"7": {"Fan-out most destinations", "Fan-in most sources", "10.0.0.3 office 1 1 1"},
-		"8": {"Source entropy 3.00 bits", "As spread as 8 equal senders", "Destination entropy 2.00 bits", "F2 1.26T", "ℓ0.5 norm 9.00 MB", "ℓ3 norm", "███"},
+		"8": {"Source entropy 3.00 bits", "As spread as 8 equal senders", "Destination entropy 2.00 bits", "F2 1.26e12", "ℓ0.5 norm 9.00e6", "ℓ3 norm", "███"},
 		"9": {"No alerts"},
 		"0": {"Frames 3,450, of 1,620,000 bytes", "Filter not port 53"},
 		"?": {"Space pause or resume", "s save this report"},
@@ -45,9 +45,9 @@ func TestTroubleIsAlwaysOnScreen(t *testing.T) {
 		s := newSession(t, size[0], size[1], Options{}).play(storm, 0, 3)
 		for _, key := range "1234567890" {
 			s.press(string(key)).shows("estimated", "124 ±1.7% sources", "12 dropped (36 in all)", "3 undecoded", "down: ppp0",
-				"2 of 3 sensors, missing: oslo", "eth0 in 1.00 Mb/s out 2.00 Mb/s", "FLOOD on 10.0.0.2: 80.0 kp/s", "SCAN from "+longAddr)
+				"2 of 3 sensors, missing: oslo", "eth0 in 1.00 Mb/s out 2.00 Mb/s", "FLOOD on 10.0.0.2: 80.0k pkt/s", "SCAN from "+longAddr)
 		}
-		s.shows("eth0 1.00 Mb/s 100 p/s 2.00 Mb/s 50 p/s 12", "ppp0 * DOWN", "1 missing oslo", "2 included paris")
+		s.shows("eth0 1.00 Mb/s 100 pkt/s 2.00 Mb/s 50 pkt/s 12", "ppp0 * DOWN", "1 missing oslo", "2 included paris")
 		s.press("1").shows("203.0.113.5 8.00* ±2.0%", "Biggest changes estimated", "+4.00 kB ±2.0%")
 		s.play(office, 3, 4).shows("0 dropped (36 in all)").lacks("FLOOD")
 	}
@@ -58,17 +58,17 @@ func TestAlertsAreExplainedAndRemembered(t *testing.T) {
 	for i, a := range []report.Alert{floodAlert(report.Start, 50_000), floodAlert(report.Ongoing, 80_000), floodAlert(report.Ongoing, 60_000)} {
 		s.Push(office(1 + i).with(func(r *report.Report) { r.Alerts = []report.Alert{a} }))
 	}
-	s.mouse(tcell.Button1, "FLOOD").shows("active for 3s", "Rule packets and sources far above", "60.0 kp/s, usually 700, limit 7.00k",
+	s.mouse(tcell.Button1, "FLOOD").shows("active for 3s", "Rule packets and sources far above", "60.0k pkt/s, usually 700, limit 7.00k",
 		"5.00k sources ±2.0%", "udp/123 * 80.0k packets", "100.64.0.0/10 60.0k packets", "Filter dst host 10.0.0.2 and udp port 123")
 	calm := floodAlert(report.Ongoing, 700)
 	calm.Rule, calm.Signals = calm.Rule+"; calm for 1s", calm.Signals[:1]
 	s.Push(office(4).with(func(r *report.Report) { r.Alerts = []report.Alert{calm} }))
-	s.shows("FLOOD on 10.0.0.2 is calm now; peak 80.0 kp/s").lacks("lasted")
+	s.shows("FLOOD on 10.0.0.2 is calm now; peak 80.0k pkt/s").lacks("lasted")
 	s.Push(office(5).with(func(r *report.Report) { r.Alerts = []report.Alert{floodAlert(report.End, 700)} }))
-	s.play(office, 6, 7).shows("FLOOD on 10.0.0.2 lasted 3s", "80.0 kp/s, usually 700").press("1").lacks("FLOOD")
+	s.play(office, 6, 7).shows("FLOOD on 10.0.0.2 lasted 3s", "80.0k pkt/s, usually 700").press("1").lacks("FLOOD")
 	s.press("9[[[[[[").shows("No alerts")
 	s.Finish(office(0))
-	s.press("a1").shows("SUMMARY", "FLOOD on 10.0.0.2 lasted 3s; peak 80.0 kp/s")
+	s.press("a1").shows("SUMMARY", "FLOOD on 10.0.0.2 lasted 3s; peak 80.0k pkt/s")
 }
 
 func TestOpenedRow(t *testing.T) {
@@ -89,7 +89,7 @@ func TestOpenedRow(t *testing.T) {
 func TestLongAddressesLoseTheirMiddle(t *testing.T) {
 	s := newSession(t, 80, 24, Options{}).play(office, 0, 1).shows("2001:db8*…*ffff").lacks(longAddr)
 	s.screen.SetSize(200, 60)
-	s.shows(longAddr, "["+longAddr+"]:443", "Services", "Fan-in", "Packets 3.45 kp/s")
+	s.shows(longAddr, "["+longAddr+"]:443", "Services", "Fan-in", "Packets 3.45k pkt/s")
 	s.press("3").lacks("…")
 }
 
@@ -220,7 +220,7 @@ func TestThemes(t *testing.T) {
 }
 
 func TestStartsByPackets(t *testing.T) {
-	newSession(t, 80, 24, Options{By: measure.Packets}).play(office, 0, 1).shows("Packets 3.45 kp/s").above("10.0.0.3 2.00k", "203.0.113.5 700")
+	newSession(t, 80, 24, Options{By: measure.Packets}).play(office, 0, 1).shows("Packets 3.45k pkt/s").above("10.0.0.3 2.00k", "203.0.113.5 700")
 }
 
 func TestGraphsShowSilenceAndSkipGaps(t *testing.T) {
