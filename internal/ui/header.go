@@ -17,7 +17,7 @@ func (m *model) paintHeader(b *box) {
 	m.paintTitleBar(b.cutTop(1))
 	if m.ranking != nil {
 		f := m.ranking.shown()
-		lines := flowLines(slices.Concat(m.figures(f), m.troubles(f)), b.w)
+		lines := flowLines(slices.Concat(m.figures(f, b.w), m.troubles(f)), b.w)
 		if h >= 16 {
 			lines = m.addInterfaces(lines, f, b.w)
 		}
@@ -101,13 +101,16 @@ func (m *model) when() []string {
 }
 
 // figures says how busy the link is.
-func (m *model) figures(f *frame) []line {
+func (m *model) figures(f *frame, w int) []line {
 	count := func(n measure.Count, thing string) line {
 		return line{{human.Number(float64(n.Value)), strong}}.and(m.look.margin(n.Real()), faint).and(noun(n.Value, thing), plain)
 	}
 	size, packets := m.sizeScale().rate(float64(f.Totals.Bytes), f.Seconds), packetScale.rate(float64(f.Totals.Packets), f.Seconds)
 	if f.Seconds == 0 { // no time, so no rate
 		size, packets = human.Amount(float64(f.Totals.Bytes), "B"), plural(f.Totals.Packets, "packet")
+	}
+	if width(size+"  "+packets) > w { // the two rates may have only one line
+		packets = strings.Replace(packets, "pkt/s", "pps", 1)
 	}
 	quality := line{{"exact", good}}
 	if !f.Exact {

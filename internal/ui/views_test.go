@@ -227,3 +227,7 @@ func TestGraphsShowSilenceAndSkipGaps(t *testing.T) {
 	s := newSession(t, 80, 24, Options{Replay: &fakeReplay{speed: 1}}).play(office, 0, 2).play(office, 5, 7).play(office, 1e6, 1e6+2)
 	s.shows("██___██┊██", "over 9s")
 }
+
+func TestBothRatesFitTheSmallestScreen(t *testing.T) {
+	newSession(t, 20, 5, Options{}).play(office, 0, 1).shows("13.0 Mb/s 3.45k pps")
+}
