@@ -78,10 +78,30 @@ func (b *Bank) Decode(data []byte) error {
 			b.table.addFlows([]flow{f})
 		}
 	}
-	if d.require(len(d.buf) == 0, "bytes follow its end"); d.err != nil {
+	d.require(len(d.buf) == 0, "bytes follow its end")
+	if d.require(b.addsUp(), "its counts do not add up to its totals"); d.err != nil {
 		b.Reset()
 	}
 	return d.err
+}
+
+// addsUp reports whether each structure that holds all of the traffic agrees with the totals.
+func (b *Bank) addsUp() bool {
+	total := tally{b.Totals.IPBytes, b.Totals.IPPackets}
+	if !b.sketched {
+		for i := range b.table.flows {
+			total = total.minus(b.table.flows[i].tally)
+		}
+		return total == tally{}
+	}
+	counted, light := b.sketches.flows.heavy.totals()
+	ok := counted.plus(light) == total
+	for _, a := range b.sketches.axes {
+		counted, light := a.heavy.totals()
+		below := a.light.totals(a.light.scratchTotals)
+		ok = ok && counted.plus(light) == total && below[0].plus(below[1]) == light
+	}
+	return ok
 }
 
 // Peek returns an encoded bank's Meta and settings, without the seed, and reads no further.

@@ -68,6 +68,10 @@ func TestDamageIsRefused(t *testing.T) {
 		if into.Decode(append(data, 0)) == nil {
 			t.Error("a byte too many is accepted")
 		}
+		b.Totals.IPBytes++
+		if err := into.Decode(b.Append(nil)); err == nil || !strings.Contains(err.Error(), "do not add up") {
+			t.Errorf("a wrong total gives %v", err)
+		}
 		data[len(magic)]++
 		if err := into.Decode(data); !errors.Is(err, ErrNewerFormat) || !strings.Contains(err.Error(), "format 2") {
 			t.Errorf("a newer format gives %v", err)
@@ -100,7 +104,6 @@ func FuzzDecode(f *testing.F) {
 				t.Fatal(err)
 			}
 		}
-		answers(b.View())
 		answers(sum.View())
 		compare(t, b, sum).Top(5, measure.Bytes)
 		if err := sum.Decode(b.Append(nil)); err != nil {

@@ -18,6 +18,7 @@ type PrefixRow struct {
 func (v *View) HeavyPrefixes(s Side, share float64, by measure.Unit) []PrefixRow {
 	total := tally{v.bank.Totals.IPBytes, v.bank.Totals.IPPackets}
 	d := descent{axis: v.axis(axisID(s)), by: by, bar: rankOf(share, total.in(by))}
+	d.steps = int64(2 * 129 / share)
 	d.visit(point{family: 0}, 0)
 	d.visit(point{family: 1}, 0)
 	slices.SortFunc(d.rows, func(a, b PrefixRow) int {
@@ -35,6 +36,9 @@ type descent struct {
 	by   measure.Unit
 	bar  int64
 	rows []PrefixRow
+	// steps bounds the work even if counts have overflowed. No more than 1/share prefixes of one
+	// length can reach the bar, or twice that with rounding.
+	steps int64
 }
 
 // visit lists the heavy prefixes at and inside one, and returns the traffic that they account for.
@@ -42,9 +46,10 @@ func (d *descent) visit(p point, bits uint) int64 {
 	a, width := d.axis, d.axis.widths[p.family]
 	traffic := a.traffic(p.prefix(bits))
 	value := traffic.In(d.by).Value
-	if value < d.bar {
+	if value < d.bar || d.steps == 0 {
 		return 0
 	}
+	d.steps--
 	if a.axis == nil {
 		// Skip to the longest prefix that holds the same hosts.
 		from, to := a.inside(p.prefix(bits))
