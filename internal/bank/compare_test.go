@@ -24,7 +24,7 @@ func compare(t *testing.T, before, after *Bank) *Difference {
 func TestFewChangesAreRecoveredExactly(t *testing.T) {
 	// The sizes put both banks in the table, one in each form, and both in the sketches.
 	for _, steady := range []int{300, 940, 30_000} {
-		for seed := range 6 {
+		for seed := range seeds() / 2 {
 			l := newLayout(t, MinMemory, strconv.Itoa(seed))
 			var before []flowkey.Packet
 			for i := range steady {
@@ -78,7 +78,7 @@ func TestManyChangesHaveHonestRanges(t *testing.T) {
 			for addr := range was.hosts(Source) {
 				delete(fresh, addr)
 			}
-			for seed := range *seeds / 2 {
+			for seed := range seeds() / 2 {
 				l := newLayout(t, MinMemory, strconv.Itoa(seed))
 				d := compare(t, fill(l, before), fill(l, after))
 				r.add("count", holds(d.Count.Real(), float64(len(want))))

@@ -15,7 +15,14 @@ import (
 	"flowwatch/internal/measure"
 )
 
-var seeds = flag.Int("seeds", 8, "hash seeds for each traffic shape in the test of ranges")
+var seedsFlag = flag.Int("seeds", 8, "hash seeds for each traffic shape in the tests of ranges")
+
+func seeds() int {
+	if testing.Short() {
+		return 2
+	}
+	return *seedsFlag
+}
 
 // A question is one figure that a view gives, with the truth.
 type question struct {
@@ -143,7 +150,7 @@ func TestRangesHoldInTheLeastMemory(t *testing.T) {
 		packets := generate(s, 1, 40_000)
 		o := countExactly(packets)
 		qs := statistics(o)
-		for seed := range *seeds {
+		for seed := range seeds() {
 			l := newLayout(t, MinMemory, strconv.Itoa(seed))
 			b := fill(l, packets)
 			if seed%2 == 1 { // the same traffic by way of many merges, of both forms
@@ -161,7 +168,7 @@ func TestRangesHoldInTheLeastMemory(t *testing.T) {
 			for _, q := range qs {
 				r.add(q.name, holds(q.ask(v), q.truth))
 			}
-			if seed < 2 || *seeds > 8 {
+			if seed < 2 || seeds() > 8 {
 				checkCertain(t, v, o)
 				checkSampled(r, v, o)
 			}

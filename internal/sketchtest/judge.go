@@ -10,8 +10,12 @@ import (
 	"flowwatch/sketch"
 )
 
-// Seeds returns how many seeds a statistical test tries: n, times FLOWWATCH_TEST_SEEDS if that is set.
+// Seeds returns how many seeds a statistical test tries: n, times FLOWWATCH_TEST_SEEDS if that is set,
+// or a twentieth with -short.
 func Seeds(n int) uint64 {
+	if testing.Short() {
+		return uint64(max(2, n/20))
+	}
 	factor, _ := strconv.Atoi(os.Getenv("FLOWWATCH_TEST_SEEDS"))
 	return uint64(n * max(factor, 1))
 }
@@ -44,7 +48,7 @@ func (j *Judge) Check(t *testing.T, epsilon, delta, width float64) {
 	if j.missed > allowed {
 		t.Errorf("%d of %d ranges missed the truth; delta %v allows %d", j.missed, n, delta, allowed)
 	}
-	if e := j.errors[n-1-allowed]; !(e <= epsilon) {
+	if e := j.errors[max(0, n-1-allowed)]; !(e <= epsilon) {
 		t.Errorf("over %d of %d errors reach %.3g; epsilon is %v", allowed, n, e, epsilon)
 	}
 	if w := j.widths[n/2]; !(w <= width) {
