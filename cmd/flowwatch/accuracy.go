@@ -11,8 +11,6 @@ import (
 	"flowwatch/internal/bank"
 )
 
-func init() { commands = append(commands, accuracyCommand) }
-
 var accuracyCommand = command{
 	name:    "accuracy",
 	summary: "Compare every estimate with exact counts of a capture, to choose --memory.",

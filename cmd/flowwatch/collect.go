@@ -10,8 +10,6 @@ import (
 	"flowwatch/internal/store"
 )
 
-func init() { commands = append(commands, collectCommand) }
-
 var collectCommand = command{
 	name:    "collect",
 	summary: "Merge what a fleet of sensors publishes into one view.",

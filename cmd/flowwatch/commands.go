@@ -25,7 +25,14 @@ type runner interface {
 }
 
 // commands are those with names, in the order that help lists them.
-var commands = []command{demoCommand}
+var commands []command
+
+// The last two describe all commands, so the list cannot be the variable's initial value.
+func init() {
+	commands = []command{
+		demoCommand, queryCommand, diffCommand, accuracyCommand, collectCommand, interfacesCommand, completionCommand, manCommand,
+	}
+}
 
 func dispatch(ctx context.Context, con *console, args []string) error {
 	chosen := watchCommand

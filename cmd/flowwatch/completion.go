@@ -19,8 +19,6 @@ var completionCommand = command{
 	flags: func() runner { return &completionFlags{} },
 }
 
-func init() { commands = append(commands, completionCommand) }
-
 type completionFlags struct {
 	Shell string `arg:"" enum:"bash,zsh,fish" help:"bash, zsh or fish."`
 }

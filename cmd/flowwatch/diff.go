@@ -15,8 +15,6 @@ import (
 	"flowwatch/internal/store"
 )
 
-func init() { commands = append(commands, diffCommand) }
-
 var diffCommand = command{
 	name:    "diff",
 	summary: "Name the flows that differ between two captures, spans or stores.",

@@ -18,8 +18,6 @@ var interfacesCommand = command{
 	flags:   func() runner { return &interfacesFlags{} },
 }
 
-func init() { commands = append(commands, interfacesCommand) }
-
 type interfacesFlags struct {
 	Format string `default:"text" enum:"text,json" placeholder:"FORMAT" help:"Write text, or json with one interface a line (default text)."`
 }

@@ -19,8 +19,6 @@ var manCommand = command{
 	flags:   func() runner { return &manFlags{} },
 }
 
-func init() { commands = append(commands, manCommand) }
-
 type manFlags struct{}
 
 func (*manFlags) run(_ context.Context, con *console) error {

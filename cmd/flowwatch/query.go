@@ -13,8 +13,6 @@ import (
 	"flowwatch/internal/monitor"
 )
 
-func init() { commands = append(commands, queryCommand) }
-
 var queryCommand = command{
 	name:    "query",
 	summary: "Ask a capture or a store about hosts, ports, a flow or a span of time.",

@@ -26,7 +26,7 @@ var watchCommand = command{
 	flowwatch -r a.pcap -r b.pcapng.gz       replay captures, in order
 	ssh router tcpdump -w - | flowwatch -r -
 	flowwatch -r a.pcap --interval all --format json
-	flowwatch -i wan --no-ui -o day-%Y%m%d.json --listen 9477`,
+	flowwatch -i wan --no-ui -o day-%Y%m%d.json --listen 9810`,
 	flags: func() runner { return &watchFlags{} },
 }
 

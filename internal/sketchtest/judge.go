@@ -20,6 +20,9 @@ func Seeds(n int) uint64 {
 	return uint64(n * max(factor, 1))
 }
 
+// minForMedian is the fewest estimates whose median width says anything. Only -short gives fewer.
+const minForMedian = 5
+
 // A Judge collects estimates beside the truth.
 type Judge struct {
 	missed         int
@@ -51,7 +54,7 @@ func (j *Judge) Check(t *testing.T, epsilon, delta, width float64) {
 	if e := j.errors[max(0, n-1-allowed)]; !(e <= epsilon) {
 		t.Errorf("over %d of %d errors reach %.3g; epsilon is %v", allowed, n, e, epsilon)
 	}
-	if w := j.widths[n/2]; !(w <= width) {
+	if w := j.widths[n/2]; !(w <= width) && n >= minForMedian {
 		t.Errorf("the median range is %.3g wide; want at most %v", w, width)
 	}
 }
