@@ -51,7 +51,8 @@ func dispatch(ctx context.Context, con *console, args []string) error {
 	if _, err := parser.Parse(args); err != nil {
 		return usageError{err}
 	}
-	limitOverhead()
+	collectGarbageFor(fileDefaults.Memory)
+	releaseStartupCode()
 	return flags.run(ctx, con)
 }
 

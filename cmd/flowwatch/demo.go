@@ -32,7 +32,7 @@ func (f *demoFlags) run(ctx context.Context, con *console) error {
 		return err
 	}
 	defer s.end()
-	f.Time.apply(&cfg, s.onDashboard)
+	f.Time.apply(&cfg, s)
 	demo := strings.NewReader(pcaps.Demo)
 	o := f.Time.replay("demo", monitor.FileOf("the demo", io.NewSectionReader(demo, 0, demo.Size())), cfg)
 	o.filter = f.Packets.Filter

@@ -5,12 +5,11 @@ import (
 	"runtime/debug"
 )
 
-// limitOverhead keeps what the process holds beyond its --memory small.
-func limitOverhead() {
-	// Nearly all of the heap is banks, which hold no pointers. Collecting it often is cheap, and
-	// stops garbage from growing to the size of the budget.
+// collectGarbageFor stops garbage from growing with the memory budget, as by default it would.
+// Nearly all of the heap is banks, which hold no pointers, so collecting often is cheap.
+func collectGarbageFor(budget int64) {
+	const garbage, mostPercent = 2_500_000, 25
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(15)
+		debug.SetGCPercent(int(max(1, min(100*garbage/budget, mostPercent))))
 	}
-	releaseStartupCode()
 }

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"os/signal"
 	"slices"
+	"syscall"
 	"time"
 
 	"flowwatch/internal/bank"
@@ -94,6 +96,13 @@ func (s *session) run(ctx context.Context, o origin) error {
 		o.warnings = append(o.warnings, "the store was begun from a file, so its seed is no secret and crafted traffic "+
 			"could skew estimates (give live capture a store of its own)")
 	}
+	collectGarbageFor(layout.Settings().Memory)
+	if !s.onDashboard && !s.outputs.toFile() && !signal.Ignored(syscall.SIGHUP) {
+		// With no file to reopen, a hangup ends the run as an interrupt does.
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
+	}
 	stages, err := s.openStages(&o, layout)
 	if err != nil {
 		return err
@@ -122,15 +131,15 @@ func (s *session) run(ctx context.Context, o origin) error {
 	return p.run(ctx)
 }
 
-// openStages opens all the stages or none. The outputs are opened last, so that a run which the
-// store refuses does not touch their file.
+// openStages opens all the stages or none. The order is such that a refused run makes no store
+// and touches no output file.
 func (s *session) openStages(o *origin, layout *bank.Layout) ([]stage, error) {
 	f := s.flags
-	storing, err := f.Store.open(s.con, o, layout)
+	publishing, err := f.Publish.open(s.con, o, layout, f.Bank.Seed != "")
 	if err != nil {
 		return nil, err
 	}
-	publishing, err := f.Publish.open(s.con, o, layout, f.Bank.Seed != "")
+	storing, err := f.Store.open(s.con, o, layout)
 	if err == nil {
 		err = s.outputs.open(o)
 	}

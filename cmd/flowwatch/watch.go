@@ -58,9 +58,9 @@ type timeFlags struct {
 }
 
 // apply sets the interval and the duration.
-func (f *timeFlags) apply(cfg *monitor.Config, dashboard bool) {
+func (f *timeFlags) apply(cfg *monitor.Config, s *session) {
 	cfg.Interval, cfg.Duration = f.Interval.or(10*time.Second), time.Duration(f.Duration)
-	if dashboard {
+	if s.onDashboard && s.flags.Publish.Publish == "" { // sensors must agree, with a dashboard or without
 		cfg.Interval = f.Interval.or(time.Second)
 	}
 }
@@ -96,7 +96,7 @@ func (f *watchFlags) run(ctx context.Context, con *console) error {
 		return err
 	}
 	defer s.end()
-	f.Time.apply(&cfg, s.onDashboard)
+	f.Time.apply(&cfg, s)
 	switch {
 	case stored:
 		return f.browse(ctx, s, cfg)
