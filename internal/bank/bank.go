@@ -48,11 +48,11 @@ func (b *Bank) Add(packets []flowkey.Packet) {
 	}
 	b.Totals.IPPackets += int64(len(packets))
 	b.Totals.IPBytes += bytes
-	for {
-		if packets = b.table.addPackets(&b.layout.hasher, packets); len(packets) == 0 {
-			return
+	for len(packets) > 0 {
+		n := b.table.addPackets(&b.layout.hasher, packets)
+		if packets = packets[n:]; n == 0 {
+			b.spill()
 		}
-		b.spill()
 	}
 }
 

@@ -12,7 +12,7 @@ type item[K key] struct {
 // A load from beyond the core's own cache takes 40 to 80 ns if the next step waits for it, and
 // under 2 ns if a hundred are under way at once. A mispredicted branch throws those away. So the
 // sketches first sort a block's items into lists without branching, and then work through each
-// list in a loop whose branches nearly always go one way. That doubles their speed.
+// list in a loop whose branches nearly always go one way.
 const blockItems = 256
 
 // A picked is a list of positions in a block. Keep its length in a local variable.

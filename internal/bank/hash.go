@@ -12,7 +12,7 @@ import (
 // collide without it.
 //
 // It multiplies words and folds the two halves of the product, as wyhash does. Keys are already
-// words, so this inlines, and takes a third of the time of xxhash over the same 40 bytes.
+// words, so a flow takes four multiplications where xxhash takes over twenty.
 type hasher struct{ s0, s1, s2, s3 uint64 }
 
 func newHasher(seed string) hasher {

@@ -7,7 +7,7 @@ import (
 )
 
 // A sample holds every key whose hash is at most a threshold, each with its exact count if it has
-// one. The threshold falls by an eighth whenever the sample fills, so this is a bottom-k sample
+// one. The threshold falls by a fifth whenever the sample fills, so this is a bottom-k sample
 // that costs one comparison on most updates. It depends only on the set of keys, not their order.
 type sample struct {
 	words     []uint64 // slots of width words, probed linearly: the key, then the count if any
@@ -72,13 +72,16 @@ func (s *sample) next(at int) int {
 func (s *sample) occupy(at int) {
 	s.used[at] = true
 	for s.n++; s.n > s.limit() && s.threshold > 0; {
-		s.lower(s.threshold - s.threshold/8 - 1)
+		s.lower(lowered(s.threshold))
 	}
 	if s.n > s.limit() { // only keys made to hash to 0 get here
 		s.used[at] = false
 		s.n--
 	}
 }
+
+// lowered returns the threshold that follows one. All samples take the same steps.
+func lowered(threshold uint64) uint64 { return threshold - threshold/5 - 1 }
 
 // lower drops the keys above a new threshold, and closes the gaps that they leave.
 func (s *sample) lower(threshold uint64) {
@@ -133,7 +136,7 @@ func (s *sample) merge(o *sample) {
 			if len(fresh) <= s.limit() || threshold == 0 {
 				break
 			}
-			threshold -= threshold/8 + 1
+			threshold = lowered(threshold)
 		}
 	}
 	if threshold < s.threshold {

@@ -45,32 +45,26 @@ func newLinear(l *Layout) linear {
 	}
 }
 
-// lanes update disjoint parts of the sketches, so they may run at the same time. Each takes one
-// structure at a time through the whole batch, so that it stays in the cache.
-var lanes = [...]func(*sketches, []flow){
-	func(s *sketches, batch []flow) {
-		var light picked
-		for block := range slices.Chunk(batch, blockItems) {
-			s.flows.observe(block, measure.Bytes)
-			s.flows.heavy.absorb(block, &light)
-		}
-		s.linear.absorb(batch)
-	},
-	func(s *sketches, batch []flow) {
-		for _, a := range s.axes {
-			a.absorb(batch)
-		}
-		for block := range slices.Chunk(batch, blockItems) {
-			s.pairs.absorb(block)
-		}
-		s.witnesses.absorb(batch)
-	},
+// absorb takes one structure at a time through the whole batch, so that it stays in the cache.
+func (s *sketches) absorb(batch []flow) {
+	s.linear.absorb(batch)
+	s.absorbKeyed(batch)
 }
 
-func (s *sketches) absorb(batch []flow) {
-	for _, lane := range lanes {
-		lane(s, batch)
+// absorbKeyed updates all but the linear sketches, which another goroutine may update meanwhile.
+func (s *sketches) absorbKeyed(batch []flow) {
+	var light picked
+	for block := range slices.Chunk(batch, blockItems) {
+		s.flows.observe(block, measure.Bytes)
+		s.flows.heavy.absorb(block, &light)
 	}
+	for _, a := range s.axes {
+		a.absorb(batch)
+	}
+	for block := range slices.Chunk(batch, blockItems) {
+		s.pairs.absorb(block)
+	}
+	s.witnesses.absorb(batch)
 }
 
 func (s *sketches) merge(o *sketches) {

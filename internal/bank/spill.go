@@ -2,55 +2,47 @@ package bank
 
 import "flowwatch/internal/crash"
 
-// A spiller feeds the sketches, with a goroutine for each lane. The table's room is cut into
-// batches, which go round: one is being filled while the others pass through the lanes. Each lane
-// sees the same batches in the same order however the goroutines are scheduled, so the result is
-// the same on any number of cores.
-type spiller struct {
-	full chan<- []flow
-	free <-chan []flow
-}
+// A spiller feeds the sketches on a second goroutine. The table's room is cut into batches, which
+// go round: one is being filled while another is absorbed. The sketches see the same batches in
+// the same order however the goroutines are scheduled, so the result is the same on any number
+// of cores.
+type spiller struct{ full, free chan []flow }
 
 const (
-	minBatches = 4
+	minBatches = 2
 	// maxBatchFlows keeps a batch in the cache, and the wait for one short.
 	maxBatchFlows = 8192
 )
 
 // spill hands over the full table and makes room in it.
 func (b *Bank) spill() {
+	flows, batches := b.table.flows, 1
 	if b.spiller == nil {
-		b.startSpiller()
-	} else {
-		b.spiller.full <- b.table.flows
+		batches = max(minBatches, (len(flows)+maxBatchFlows-1)/maxBatchFlows)
+		b.startSpiller(batches)
+	}
+	for ; batches > 0; batches-- {
+		batch := flows[:len(flows)/batches]
+		flows = flows[len(batch):]
+		// Updating the linear sketches here gives the two goroutines about equal work.
+		b.sketches.linear.absorb(batch)
+		b.spiller.full <- batch
 	}
 	b.table.restart(<-b.spiller.free)
 }
 
-func (b *Bank) startSpiller() {
+func (b *Bank) startSpiller(batches int) {
 	b.useSketches()
-	flows := b.table.flows
-	batches := max(minBatches, (len(flows)+maxBatchFlows-1)/maxBatchFlows)
-	first := make(chan []flow, batches)
-	for left := batches; left > 0; left-- {
-		n := len(flows) / left
-		first <- flows[:n]
-		flows = flows[n:]
-	}
-	last, into := first, b.sketches
-	for _, lane := range lanes {
-		in, out := last, make(chan []flow, batches)
-		go func() {
-			defer crash.Guard()
-			defer close(out)
-			for batch := range in {
-				lane(into, batch)
-				out <- batch
-			}
-		}()
-		last = out
-	}
-	b.spiller = &spiller{first, last}
+	s, into := &spiller{make(chan []flow, batches), make(chan []flow, batches)}, b.sketches
+	b.spiller = s
+	go func() {
+		defer crash.Guard()
+		defer close(s.free)
+		for batch := range s.full {
+			into.absorbKeyed(batch)
+			s.free <- batch
+		}
+	}()
 }
 
 // stopSpiller waits until every batch that was handed over is absorbed.

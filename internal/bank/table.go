@@ -16,6 +16,8 @@ type table struct {
 	flows []flow   // the part of room that is in use; its capacity is the limit
 	index []uint32 // 0, or the hash's top byte above a position in flows counted from 1
 	room  []flow
+
+	fetched uint32 // means nothing, but keeps the loads that fetch from being optimised away
 }
 
 const (
@@ -34,16 +36,25 @@ func newTable(flows int) table {
 	return table{flows: room[:0], index: make([]uint32, indexSlots(flows)), room: room}
 }
 
-// addPackets counts packets until one does not fit, and returns the rest.
+// addPackets counts at most a block of packets, stopping at one that does not fit, and returns
+// how many it counted.
 //
-// It repeats the probe of find, because every packet passes through here.
-func (t *table) addPackets(h *hasher, packets []flowkey.Packet) []flowkey.Packet {
+// It repeats the probe of find, because every packet passes through here. Whether a packet's flow
+// is new cannot be predicted, so a first pass hashes and fetches, and a wrong guess costs less.
+func (t *table) addPackets(h *hasher, packets []flowkey.Packet) int {
+	packets = packets[:min(len(packets), blockItems)]
 	flows, index := t.flows, t.index
 	mask := uint32(len(index) - 1)
+	var hashes [blockItems]uint64
+	var fetched uint32
+	for i := range packets {
+		hash := h.flow(&packets[i].Key)
+		hashes[uint8(i)], fetched = hash, fetched+index[uint32(hash)&mask]
+	}
+	t.fetched = fetched
 	for i := range packets {
 		p := &packets[i]
-		k := &p.Key
-		hash := fold(fold(fold(k[0]^h.s0, k[2]^h.s1), fold(k[1]^h.s2, k[3]^h.s3)^k[4]), forFinish)
+		k, hash := &p.Key, hashes[uint8(i)]
 		tag := uint32(hash>>32) &^ positionMask
 		for at := uint32(hash); ; at++ {
 			slot := index[at&mask]
@@ -51,7 +62,7 @@ func (t *table) addPackets(h *hasher, packets []flowkey.Packet) []flowkey.Packet
 				n := len(flows)
 				if n == cap(flows) {
 					t.flows = flows
-					return packets[i:]
+					return i
 				}
 				flows = flows[:n+1]
 				f := &flows[n]
@@ -69,7 +80,7 @@ func (t *table) addPackets(h *hasher, packets []flowkey.Packet) []flowkey.Packet
 		}
 	}
 	t.flows = flows
-	return nil
+	return len(packets)
 }
 
 // sameKey is a == b without the call and the branches.
