@@ -3,7 +3,7 @@ export CGO_ENABLED := 0
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -ldflags '-s -w -X main.version=$(VERSION)'
 
-.PHONY: build install install-service dist test test-386 lint bench bench-live soak demo clean
+.PHONY: build install install-service dist test test-386 lint bench bench-live soak demo picture clean
 
 # Without -trimpath, this shares its compiled packages with the tests and the linter.
 build:
@@ -11,6 +11,10 @@ build:
 
 demo:
 	go run ./cmd/flowwatch -r pcaps/demo.pcap.gz
+
+# The README's picture of the dashboard.
+picture: build
+	go run ./internal/ui/screenshot ./flowwatch docs/dashboard.svg
 
 clean:
 	rm -rf flowwatch dist .tools

@@ -44,14 +44,14 @@ func (s *ringSet) sleep(start time.Time) error {
 //
 // Waking costs several times more than reading a block of frames, so on a fast link the reader lets
 // blocks gather, which about halves its CPU time. A nap ends before the ring is a quarter full at the
-// present rate, and before a gigabit flood could fill it.
+// present rate, and before a gigabit flood could fill a third of it.
 func napTime(r *ring, blocks int, elapsed time.Duration) time.Duration {
 	if blocks == 0 {
 		return 0
 	}
 	perBlock := min(elapsed/time.Duration(blocks), blockLife)
 	quarter := perBlock * time.Duration(len(r.mem)/r.blockSize/4)
-	nap := min(quarter, time.Duration(len(r.mem))*time.Second/gigabitFill, blockLife)
+	nap := min(quarter, time.Duration(len(r.mem)/3)*time.Second/gigabitFill, blockLife)
 	if nap < max(2*perBlock, time.Millisecond) { // It would save nothing, or timers are too coarse for it.
 		return 0
 	}

@@ -14,6 +14,7 @@ const (
 	ringBlockStatus = 8
 	ringBlockCount  = 12
 	ringBlockFirst  = 16
+	ringBlockUsed   = 20
 )
 
 // Offsets in struct tpacket3_hdr and the struct sockaddr_ll after it, which open each frame.
@@ -62,6 +63,8 @@ type ring struct {
 	left   uint32 // how many frames rest holds
 	taken  uint64 // how many frames all blocks so far held
 	blocks int    // how many blocks were taken since the reader last slept
+
+	fetched byte // means nothing, but keeps the loads of fetch from being optimised away
 }
 
 func (r *ring) status() *uint32 {
@@ -87,8 +90,20 @@ func (r *ring) advance() bool {
 		r.left = binary.NativeEndian.Uint32(block[ringBlockCount:])
 		r.taken += uint64(r.left)
 		r.blocks++
+		r.fetch(block[:min(binary.NativeEndian.Uint32(block[ringBlockUsed:]), uint32(len(block)))])
 	}
 	return true
+}
+
+// fetch brings a block into this core's cache, many lines at a time. Each frame says where the next
+// one is, so reading them in turn would wait for every line by itself.
+func (r *ring) fetch(block []byte) {
+	const cacheLine = 64
+	var sum byte
+	for i := 0; i < len(block); i += cacheLine {
+		sum += block[i]
+	}
+	r.fetched = sum
 }
 
 // nextTime returns the time of the frame that next will give.

@@ -191,8 +191,8 @@ func TestNapTime(t *testing.T) {
 		{"idle", defaultRingSize, 0, 100 * ms, 0},
 		{"slow", defaultRingSize, 1, blockLife, 0},
 		{"first block", defaultRingSize, 1, math.MaxInt64, 0},
-		{"fast", 2 * defaultRingSize, 10, 40 * ms, blockLife},
-		{"a flood could fill it", defaultRingSize, 10, 40 * ms, 18 * ms},
+		{"fast", 4 * defaultRingSize, 10, 40 * ms, blockLife},
+		{"a flood could fill it", defaultRingSize, 10, 20 * ms, 6 * ms},
 		{"a quarter of the ring", defaultRingSize, 20, 10 * ms, 4 * ms},
 		{"small ring", minRingSize, 10, 10 * ms, 0},
 	} {

@@ -20,6 +20,7 @@ To know the truth, this command alone uses memory in proportion to the flows: --
 
 	flowwatch accuracy -r busy-hour.pcap --interval 10s
 	flowwatch accuracy -r a.pcap --memory 2MiB --format json`,
+	hint:  "put the capture after -r",
 	flags: func() runner { return &accuracyFlags{} },
 }
 

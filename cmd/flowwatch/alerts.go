@@ -65,7 +65,9 @@ func (f *alertFlags) detects(kind report.AlertKind) bool {
 
 // holdsSecret reports whether an environment entry is one of flowwatch's own that a program must not see.
 func holdsSecret(entry string) bool {
-	return strings.HasPrefix(entry, "FLOWWATCH_SEED=") || strings.HasPrefix(entry, "FLOWWATCH_WEBHOOK=")
+	return slices.ContainsFunc([]string{"SEED", "WEBHOOK", "PUBLISH", "BROKER", "NATS_PASSWORD", "NATS_TOKEN"}, func(name string) bool {
+		return strings.HasPrefix(entry, "FLOWWATCH_"+name+"=")
+	})
 }
 
 // open returns the stage that puts the alerts in each report. It comes before the outputs.

@@ -16,6 +16,7 @@ type command struct {
 	name    string // "" for flowwatch itself
 	summary string // one line
 	details string // for its help: what it does, and examples
+	hint    string // for a word that it cannot place: how its inputs are given
 	// flags returns the struct that its flags and arguments are parsed into.
 	flags func() runner
 }
@@ -49,11 +50,19 @@ func dispatch(ctx context.Context, con *console, args []string) error {
 		return err
 	}
 	if _, err := parser.Parse(args); err != nil {
-		return usageError{err}
+		return chosen.explain(err)
 	}
 	collectGarbageFor(fileDefaults.Memory)
 	releaseStartupCode()
 	return flags.run(ctx, con)
+}
+
+// explain adds the command's own hint to an error about a word that the parser could not place.
+func (c command) explain(err error) error {
+	if text := err.Error(); c.hint != "" && (strings.HasPrefix(text, "unexpected argument") || strings.HasPrefix(text, "unknown flag -r")) {
+		return usagef("%w (%s)", err, c.hint)
+	}
+	return usageError{err}
 }
 
 func (c command) title() string { return strings.TrimSpace("flowwatch " + c.name) }

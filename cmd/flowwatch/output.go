@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"io"
 	"os"
 	"os/signal"
@@ -100,10 +101,15 @@ func (o *outputs) open(from *origin) error {
 	if !from.live() && isTerminal(o.con.stdout) {
 		stdout = belowBar{o.con}
 	}
+	// A collector's banks wait on the broker, so it can wait for a slow reader too. Only its page
+	// must be kept fresh as a live one is.
+	live := from.live() && (!from.storesItself || o.format == export.HTML)
 	written, err := export.Open(export.Config{
-		Path: o.path, Format: o.format, Stdout: stdout, Inputs: from.inputs, Live: from.live(), Source: from.name, Warn: o.con.warn,
+		Path: o.path, Format: o.format, Stdout: stdout, Inputs: from.inputs, Live: live, Source: from.name, Warn: o.con.warn,
 	})
-	if err != nil {
+	if errors.Is(err, export.ErrPattern) {
+		return usageError{err}
+	} else if err != nil {
 		return err
 	}
 	o.written.Store(written)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,6 +28,7 @@ var watchCommand = command{
 	ssh router tcpdump -w - | flowwatch -r -
 	flowwatch -r a.pcap --interval all --format json
 	flowwatch -i wan --no-ui -o day-%Y%m%d.json --listen 9810`,
+	hint:  "put each file after -r, and a filter in quotes after -f",
 	flags: func() runner { return &watchFlags{} },
 }
 
@@ -190,7 +192,10 @@ func replayOrigin(con *console, paths []string, cfg monitor.Config) (origin, err
 
 // openCaptures opens files to replay. It does not wait for someone to type one.
 func openCaptures(con *console, paths []string) (*monitor.Files, error) {
-	for _, path := range paths {
+	for i, path := range paths {
+		if path == monitor.Stdin && slices.Contains(paths[:i], path) {
+			return nil, usagef("standard input can be read only once")
+		}
 		if path == monitor.Stdin && isTerminal(con.stdin) {
 			return nil, usagef("standard input is a terminal (pipe a capture in, as in: tcpdump -U -w - | flowwatch -r -)")
 		}

@@ -41,13 +41,8 @@ func (b *Bank) Exact() bool { return !b.sketched }
 
 // Add counts IP packets, in the IP totals too. It does not keep the slice.
 func (b *Bank) Add(packets []flowkey.Packet) {
-	var bytes int64
-	for i := range packets {
-		bytes += int64(packets[i].Size)
-		b.sizes.add(packets[i].Size)
-	}
 	b.Totals.IPPackets += int64(len(packets))
-	b.Totals.IPBytes += bytes
+	b.Totals.IPBytes += b.sizes.add(packets)
 	for len(packets) > 0 {
 		n := b.table.addPackets(&b.layout.hasher, packets)
 		if packets = packets[n:]; n == 0 {

@@ -27,7 +27,12 @@ func fold(a, b uint64) uint64 {
 }
 
 func (h *hasher) flow(k *flowkey.Key) uint64 {
-	return fold(fold(fold(k[0]^h.s0, k[2]^h.s1), fold(k[1]^h.s2, k[3]^h.s3)^k[4]), forFinish)
+	// These are four folds, written out so that the compiler inlines the whole.
+	a, b := bits.Mul64(k[0]^h.s0, k[2]^h.s1)
+	c, d := bits.Mul64(k[1]^h.s2, k[3]^h.s3)
+	a, b = bits.Mul64(a^b, c^d^k[4])
+	a, b = bits.Mul64(a^b, forFinish)
+	return a ^ b
 }
 
 func (h *hasher) point(p point) uint64 {

@@ -48,7 +48,7 @@ type Layout struct {
 func NewLayout(s Settings) (*Layout, error) {
 	switch {
 	case s.Memory < MinMemory || s.Memory > MaxMemory:
-		return nil, fmt.Errorf("--memory must be from %s to %s", FormatMemory(MinMemory), FormatMemory(MaxMemory))
+		return nil, fmt.Errorf("--memory must be from %s to %s, not %d bytes", FormatMemory(MinMemory), FormatMemory(MaxMemory), s.Memory)
 	case s.Recover < 0 || s.Recover > MaxRecover:
 		return nil, fmt.Errorf("--recover must be from 0 to %d", MaxRecover)
 	case s.Memory < MemoryToRecover(s.Recover):

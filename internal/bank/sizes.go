@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/bits"
 
+	"flowwatch/flowkey"
 	"flowwatch/internal/measure"
 )
 
@@ -25,12 +26,17 @@ const (
 	sizesBytes = 8*smallSizes + 16*16*(32-smallBits)
 )
 
-func (s *sizes) add(size uint32) {
-	if size < smallSizes {
-		s.small[size]++
-	} else {
-		s.addBin(sizeBin{1, size, size})
+// add counts packets, and returns their bytes.
+func (s *sizes) add(packets []flowkey.Packet) (bytes int64) {
+	for i := range packets {
+		size := packets[i].Size
+		if bytes += int64(size); size < smallSizes {
+			s.small[size]++
+		} else {
+			s.addBin(sizeBin{1, size, size})
+		}
 	}
+	return bytes
 }
 
 func (s *sizes) addBin(add sizeBin) {

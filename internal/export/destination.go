@@ -15,6 +15,9 @@ import (
 	"github.com/lestrrat-go/strftime"
 )
 
+// ErrPattern is wrapped by the error for a path whose time pattern cannot be read.
+var ErrPattern = errors.New("bad time pattern")
+
 // A destination knows which file a report belongs in, and which files must be left alone.
 type destination struct {
 	path    string             // as given; "" is standard output
@@ -49,7 +52,7 @@ func newDestination(c Config) (*destination, error) {
 		}
 	case timed:
 		if d.pattern, err = strftime.New(c.Path, strftime.WithUnixSeconds('s')); err != nil {
-			return nil, fmt.Errorf("bad time pattern in %s (use %%Y, %%m, %%d, %%H, %%M, %%S and the like, or %%%% for a percent sign)", c.Path)
+			return nil, fmt.Errorf("%w in %s (use %%Y, %%m, %%d, %%H, %%M, %%S and the like, or %%%% for a percent sign)", ErrPattern, c.Path)
 		}
 		return d, failed("write", c.Path, probeFolder(filepath.Dir(fixed+"x")))
 	}

@@ -4,7 +4,6 @@ import (
 	"flowwatch/capture"
 	"flowwatch/flowkey"
 	"flowwatch/internal/bank"
-	"flowwatch/internal/measure"
 )
 
 // batchFrames is small enough for a batch's frames and packets to stay in the first-level cache.
@@ -58,35 +57,38 @@ func (c *counter) count(frames []capture.Frame) bool {
 	return true
 }
 
-// add counts frames in the open bank, and returns how many passed the filters.
+// add counts frames in the open bank, and returns how many passed the filters. It reorders them.
 func (c *counter) add(frames []capture.Frame) int64 {
 	selective := c.Filter != nil || c.Program != nil || len(c.Local) > 0
-	var t measure.Totals
-	n := 0
+	var bytes int64
+	passed, ip := 0, 0
 	for i := range frames {
-		f, p := &frames[i], &c.packets[n]
+		f, p := &frames[i], &c.packets[ip]
 		status := c.Decoder.Decode(f, p)
-		if selective && !c.selects(f, p, status) {
-			continue
+		if selective {
+			if !c.selects(f, p, status) {
+				continue
+			}
+			frames[passed] = *f
 		}
-		t.Packets++
-		t.Bytes += int64(f.Length)
+		passed, bytes = passed+1, bytes+int64(f.Length)
 		switch status {
 		case flowkey.IP:
-			n++
+			ip++
 		case flowkey.Undecoded:
-			t.Undecoded++
-		}
-		if c.ways != nil {
-			c.ways.add(f, c.bank)
+			c.bank.Totals.Undecoded++
 		}
 	}
-	c.bank.Totals = c.bank.Totals.Plus(t)
-	c.bank.Add(c.packets[:n])
+	c.bank.Totals.Packets += int64(passed)
+	c.bank.Totals.Bytes += bytes
+	c.bank.Add(c.packets[:ip])
+	if c.ways != nil {
+		c.ways.add(frames[:passed], c.bank)
+	}
 	if c.Observe != nil {
-		c.Observe(c.packets[:n])
+		c.Observe(c.packets[:ip])
 	}
-	return t.Packets
+	return int64(passed)
 }
 
 func (c *counter) openBank() {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"slices"
 	"sync/atomic"
 
 	"flowwatch/capture"
@@ -33,13 +32,10 @@ type input struct {
 // OpenFiles checks that each path is there and, unless it is a pipe, that it begins as a capture.
 func OpenFiles(paths []string, stdin *os.File) (*Files, error) {
 	files := &Files{}
-	for i, path := range paths {
+	for _, path := range paths {
 		in := input{name: path, open: func() (io.ReadCloser, error) { return os.Open(path) }}
 		stat := func() (fs.FileInfo, error) { return os.Stat(path) }
 		if path == Stdin {
-			if slices.Contains(paths[:i], Stdin) {
-				return nil, errors.New("standard input can be read only once")
-			}
 			in, stat = input{name: "standard input", open: func() (io.ReadCloser, error) { return io.NopCloser(stdin), nil }}, stdin.Stat
 		}
 		info, err := stat()

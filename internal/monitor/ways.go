@@ -9,37 +9,45 @@ import (
 // ways totals the open interval's frames by interface and direction.
 type ways struct {
 	name   func(id uint32) string
-	byID   map[uint32]*measure.Interface
-	last   *measure.Interface // nil, or byID[lastID]
+	byID   map[uint32]*way
+	last   *way // nil, or byID[lastID]
 	lastID uint32
 }
 
-func newWays(name func(id uint32) string) *ways {
-	return &ways{name: name, byID: map[uint32]*measure.Interface{}}
+type way struct {
+	name   string
+	frames [capture.Sent + 1]measure.Frames // by direction
 }
 
-func (w *ways) add(f *capture.Frame, open *bank.Bank) {
-	if w.last == nil || f.Interface != w.lastID {
-		if len(w.byID) >= bank.MaxInterfaces {
-			w.flush(open)
+func newWays(name func(id uint32) string) *ways {
+	return &ways{name: name, byID: map[uint32]*way{}}
+}
+
+// add counts frames, which nearly always come in runs from one interface.
+func (w *ways) add(frames []capture.Frame, open *bank.Bank) {
+	for i := range frames {
+		f := &frames[i]
+		if w.last == nil || f.Interface != w.lastID {
+			w.turnTo(f.Interface, open)
 		}
-		if w.byID[f.Interface] == nil {
-			w.byID[f.Interface] = &measure.Interface{Name: w.name(f.Interface)}
-		}
-		w.last, w.lastID = w.byID[f.Interface], f.Interface
+		sum := &w.last.frames[f.Direction]
+		sum.Packets, sum.Bytes = sum.Packets+1, sum.Bytes+int64(f.Length)
 	}
-	one := measure.Frames{Packets: 1, Bytes: int64(f.Length)}
-	switch f.Direction {
-	case capture.Received:
-		w.last.Received = w.last.Received.Plus(one)
-	case capture.Sent:
-		w.last.Sent = w.last.Sent.Plus(one)
+}
+
+func (w *ways) turnTo(id uint32, open *bank.Bank) {
+	if len(w.byID) >= bank.MaxInterfaces {
+		w.flush(open)
 	}
+	if w.byID[id] == nil {
+		w.byID[id] = &way{name: w.name(id)}
+	}
+	w.last, w.lastID = w.byID[id], id
 }
 
 func (w *ways) flush(into *bank.Bank) {
-	for _, totals := range w.byID {
-		into.AddInterface(*totals)
+	for _, way := range w.byID {
+		into.AddInterface(measure.Interface{Name: way.name, Received: way.frames[capture.Received], Sent: way.frames[capture.Sent]})
 	}
 	clear(w.byID)
 	w.last = nil
