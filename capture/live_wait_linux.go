@@ -3,6 +3,7 @@ package capture
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"time"
 	"unsafe"
 
@@ -28,7 +29,7 @@ func (s *ringSet) sleep(start time.Time) error {
 	nap := napTime(&s.sockets[0].ring, blocks, start.Sub(s.caughtUp))
 	s.caughtUp = start
 	if nap > 0 {
-		if time.Sleep(nap); s.advance() {
+		if doze(nap); s.advance() {
 			return s.poll(0)
 		}
 	}
@@ -56,6 +57,17 @@ func napTime(r *ring, blocks int, elapsed time.Duration) time.Duration {
 		return 0
 	}
 	return nap
+}
+
+// doze sleeps for some milliseconds. If other goroutines have somewhere else to run, it does so
+// without telling Go's scheduler, whose threads would cost more to wake than the nap saves.
+func doze(nap time.Duration) {
+	if runtime.GOMAXPROCS(0) == 1 {
+		time.Sleep(nap)
+		return
+	}
+	timeout := unix.NsecToTimespec(int64(nap))
+	_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, 0, 0, uintptr(unsafe.Pointer(&timeout)), 0, 0, 0) // A signal may end it early.
 }
 
 // poll waits for a block or for news of a device, and acts on the news.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"flowwatch/internal/crash"
 	"flowwatch/internal/fleet"
 	"flowwatch/internal/monitor"
 	"flowwatch/internal/store"
@@ -128,6 +129,7 @@ func (f *collectFlags) collect(ctx context.Context, c *fleet.Collector, keeper f
 		relayed <- nil
 	} else {
 		go func() {
+			defer crash.Guard()
 			defer stop()
 			relayed <- c.Relay(ctx, banks.Layout(), p.to, f.parent(), p.Sensor)
 		}()

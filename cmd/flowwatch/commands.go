@@ -52,7 +52,6 @@ func dispatch(ctx context.Context, con *console, args []string) error {
 	if _, err := parser.Parse(args); err != nil {
 		return chosen.explain(err)
 	}
-	collectGarbageFor(fileDefaults.Memory)
 	releaseStartupCode()
 	return flags.run(ctx, con)
 }

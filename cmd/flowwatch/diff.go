@@ -24,6 +24,7 @@ var diffCommand = command{
 	flowwatch diff a.pcap b.pcap --method vandermonde
 	flowwatch diff DIR --before -2h..-1h --after -1h..now
 	flowwatch diff DIR1 DIR2`,
+	hint:  "name two captures or stores with no flag before them, and put a filter in quotes after -f",
 	flags: func() runner { return &diffFlags{} },
 }
 

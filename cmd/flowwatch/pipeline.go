@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync"
 
 	"flowwatch/internal/bank"
 	"flowwatch/internal/monitor"
@@ -49,7 +50,12 @@ func (p *pipeline) run(ctx context.Context) error {
 		sum, banks = p.layout.New(), banks-1 // a replay can wait, so it needs one bank fewer
 	}
 	var handled bool
+	// Until a bank overflows, most of the budget is unused and garbage may as well have it.
+	tighten := sync.OnceFunc(func() { collectGarbageFor(p.layout.Settings().Memory) })
 	err := monitor.Run(ctx, p.layout, max(2, banks), p.source, func(now, before *bank.Bank) error {
+		if !now.Exact() || sum != nil && !sum.Exact() {
+			tighten()
+		}
 		if p.pacer != nil {
 			p.pacer.Wait(ctx, now.Covered)
 		}

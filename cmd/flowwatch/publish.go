@@ -34,16 +34,6 @@ type publishFlags struct {
 	to         *fleet.Broker // set by check; nil unless publishing
 }
 
-// AfterApply, which the parser calls, keeps the broker's secrets from the programs that alerts run.
-func (f *publishFlags) AfterApply() error {
-	for _, name := range []string{"PUBLISH", "BROKER", "NATS_PASSWORD", "NATS_TOKEN"} {
-		if err := os.Unsetenv("FLOWWATCH_" + name); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func (f *publishFlags) group() string { return cmp.Or(f.Group, fleet.DefaultGroup) }
 
 // broker reads the credentials' files, so it comes before privileges are dropped.

@@ -23,6 +23,7 @@ var queryCommand = command{
 	flowwatch query a.pcap --flow 'tcp 192.0.2.1:40000 > 198.51.100.7:443'
 	flowwatch query /var/lib/flowwatch --from -1h --to now
 	flowwatch query /var/lib/flowwatch --from yesterday --interval 1h --port https`,
+	hint:  "name the captures or the store with no flag before them",
 	flags: func() runner { return &queryFlags{} },
 }
 

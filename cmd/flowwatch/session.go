@@ -96,7 +96,6 @@ func (s *session) run(ctx context.Context, o origin) error {
 		o.warnings = append(o.warnings, "the store was begun from a file, so its seed is no secret and crafted traffic "+
 			"could skew estimates (give live capture a store of its own)")
 	}
-	collectGarbageFor(layout.Settings().Memory)
 	if !s.onDashboard && !s.outputs.toFile() && !signal.Ignored(syscall.SIGHUP) {
 		// With no file to reopen, a hangup ends the run as an interrupt does.
 		var stop context.CancelFunc

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"flowwatch/internal/bank"
+	"flowwatch/internal/crash"
 )
 
 // closeWait is how long a sensor or collector that is told to stop goes on with what it has.
@@ -64,6 +65,7 @@ func NewPublisher(s Sensor, layout *bank.Layout) (_ *Publisher, err error) {
 	ctx, stop := context.WithCancel(context.Background())
 	p.stop = stop
 	go func() {
+		defer crash.Guard()
 		defer close(p.stopped)
 		p.failure = p.feed(ctx)
 	}()

@@ -8,10 +8,8 @@ import (
 
 // ways totals the open interval's frames by interface and direction.
 type ways struct {
-	name   func(id uint32) string
-	byID   map[uint32]*way
-	last   *way // nil, or byID[lastID]
-	lastID uint32
+	name func(id uint32) string
+	byID map[uint32]*way
 }
 
 type way struct {
@@ -23,26 +21,23 @@ func newWays(name func(id uint32) string) *ways {
 	return &ways{name: name, byID: map[uint32]*way{}}
 }
 
-// add counts frames, which nearly always come in runs from one interface.
+// add counts frames, a run from one interface at a time.
 func (w *ways) add(frames []capture.Frame, open *bank.Bank) {
-	for i := range frames {
-		f := &frames[i]
-		if w.last == nil || f.Interface != w.lastID {
-			w.turnTo(f.Interface, open)
+	for len(frames) > 0 {
+		id := frames[0].Interface
+		if w.byID[id] == nil {
+			if len(w.byID) >= bank.MaxInterfaces {
+				w.flush(open)
+			}
+			w.byID[id] = &way{name: w.name(id)}
 		}
-		sum := &w.last.frames[f.Direction]
-		sum.Packets, sum.Bytes = sum.Packets+1, sum.Bytes+int64(f.Length)
+		n, sums := 0, &w.byID[id].frames
+		for ; n < len(frames) && frames[n].Interface == id; n++ {
+			sum := &sums[frames[n].Direction]
+			sum.Packets, sum.Bytes = sum.Packets+1, sum.Bytes+int64(frames[n].Length)
+		}
+		frames = frames[n:]
 	}
-}
-
-func (w *ways) turnTo(id uint32, open *bank.Bank) {
-	if len(w.byID) >= bank.MaxInterfaces {
-		w.flush(open)
-	}
-	if w.byID[id] == nil {
-		w.byID[id] = &way{name: w.name(id)}
-	}
-	w.last, w.lastID = w.byID[id], id
 }
 
 func (w *ways) flush(into *bank.Bank) {
@@ -50,5 +45,4 @@ func (w *ways) flush(into *bank.Bank) {
 		into.AddInterface(measure.Interface{Name: way.name, Received: way.frames[capture.Received], Sent: way.frames[capture.Sent]})
 	}
 	clear(w.byID)
-	w.last = nil
 }

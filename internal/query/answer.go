@@ -111,7 +111,7 @@ func (r *Result) answerTable() *human.Table {
 		if r.covered > 0 {
 			rate = human.Amount(8*float64(a.Bytes.Value)/r.covered.Seconds(), "b/s")
 		}
-		t.Row(a.Kind+" "+a.Subject, human.Commas(a.Bytes.Value), human.Margin(a.Bytes.Real()),
+		t.Row(a.title(), human.Commas(a.Bytes.Value), human.Margin(a.Bytes.Real()),
 			human.Commas(a.Packets.Value), human.Margin(a.Packets.Real()),
 			rate, fmt.Sprintf("%.1f%%", 100*float64(a.Bytes.Value)/float64(max(r.Totals.IPBytes, 1))))
 	}
@@ -136,7 +136,7 @@ func (r *Result) quantileTable() *human.Table {
 		}
 		return strconv.FormatInt(list[i].Value, 10), bounds
 	}
-	t.Row("QUANTILE", "PACKET SIZE", "", "PORT")
+	t.Row("QUANTILE", "PACKET SIZE", "", "SERVICE PORT")
 	for i, q := range r.Quantiles.Size {
 		size, sizeBounds := cells(r.Quantiles.Size, i)
 		port, portBounds := cells(r.Quantiles.Port, i)

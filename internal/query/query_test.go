@@ -109,7 +109,7 @@ func TestResultForms(t *testing.T) {
 		t.Errorf("got %s, %v", data, err)
 	}
 	var text strings.Builder
-	if err := r.WriteText(&text); err != nil || !strings.Contains(strings.Join(strings.Fields(text.String()), " "), "port 443 300 2 20.0% QUANTILE PACKET SIZE PORT 50% 200 53") {
+	if err := r.WriteText(&text); err != nil || !strings.Contains(strings.Join(strings.Fields(text.String()), " "), "service port 443 300 2 20.0% QUANTILE PACKET SIZE SERVICE PORT 50% 200 53") {
 		t.Errorf("got %s, %v", &text, err)
 	}
 }

@@ -20,6 +20,13 @@ type Question struct {
 	traffic func(*bank.View) measure.Traffic
 }
 
+func (q Question) title() string {
+	if q.Kind == "port" {
+		return "service port " + q.Subject // not either port, as in a filter
+	}
+	return q.Kind + " " + q.Subject
+}
+
 // Hosts asks for the traffic from or to an address, a CIDR prefix, or a range a-b.
 func Hosts(side bank.Side, text string) (Question, error) {
 	q := Question{Kind: "src"}

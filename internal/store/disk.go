@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"slices"
 	"time"
+
+	"flowwatch/internal/crash"
 )
 
 // A disk is the steps that change a store. Tests make each of them fail.
@@ -72,6 +74,7 @@ func (s *Store) append(to *segment, p packed, note []byte) (*record, error) {
 }
 
 func (s *Store) syncLater() {
+	defer crash.Guard()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.syncTimer = nil

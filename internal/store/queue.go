@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"flowwatch/internal/bank"
+	"flowwatch/internal/crash"
 )
 
 // A Queue adds banks to a store from its own goroutine, so that live capture never waits for the
@@ -99,6 +100,7 @@ func (q *Queue) hold(banks, bytes int) {
 }
 
 func (q *Queue) run() {
+	defer crash.Guard()
 	defer close(q.done)
 	s, recalls := q.store, 0
 	for j := range q.waiting {
