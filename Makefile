@@ -3,7 +3,7 @@ export CGO_ENABLED := 0
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -ldflags '-s -w -X main.version=$(VERSION)'
 
-.PHONY: build install install-service dist test test-386 lint bench bench-live soak demo picture clean
+.PHONY: build install install-service dist test test-386 linter lint bench bench-live soak demo picture clean
 
 # Without -trimpath, this shares its compiled packages with the tests and the linter.
 build:
@@ -79,12 +79,16 @@ test:
 test-386:
 	.ci/test-386 $(TESTFLAGS) ./...
 
-lint: $(filter .tools/%,$(LINTER))
+linter: $(filter .tools/%,$(LINTER))
+
+lint: linter
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
 	$(LINTER) run ./...
 
+# Most of it is linters that never run here, and compiling those unoptimised is faster.
 .tools/golangci-lint:
-	GOBIN="$(CURDIR)/.tools" go install -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINTER_VERSION)
+	GOBIN="$(CURDIR)/.tools" go install -ldflags '-s -w' -gcflags 'github.com/...=-N -l -dwarf=false' \
+		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINTER_VERSION)
 
 # Measuring. The last two need root. For example: make soak ARGS='-soak 2m' FLAGS='--store /tmp/history'
 

@@ -15,6 +15,10 @@ func changed(s stream, change func(*stream)) stream { change(&s); return s }
 // TestWhatRaisesAlerts starts each kind of traffic after one calm interval, in both families, with
 // the default memory and the least.
 func TestWhatRaisesAlerts(t *testing.T) {
+	budgets := []int64{1 << 20, 16 << 20}
+	if testing.Short() {
+		budgets = budgets[:1]
+	}
 	for _, w := range []world{world4, world6} {
 		flood := func(g group) string { return "1 start flood " + g.String() }
 		scan := "1 start scan " + w.desk.String()
@@ -66,7 +70,7 @@ func TestWhatRaisesAlerts(t *testing.T) {
 			"backscatter alone":      {streams: []stream{{rate: 12_000, src: w.victim, dst: w.internet, proto: traffic.TCP, sport: 443, size: 60}}},
 			"below the floors":       {streams: []stream{w.synFlood(w.victim).at(3000).answered(1, 60), w.scan(w.site).at(150)}},
 		} {
-			for _, memory := range []int64{16 << 20, 1 << 20} {
+			for _, memory := range budgets {
 				t.Run(fmt.Sprint(title, "/", w.victim, "/", memory>>20), func(t *testing.T) {
 					l := newLab(t, memory, builtIn(time.Second))
 					l.run(1, w.everyday())

@@ -59,9 +59,11 @@ func (j *Judge) Check(t *testing.T, epsilon, delta, width float64) {
 	}
 }
 
-// Each runs a subtest for each stream.
+// Each runs a subtest for each stream, or with -short for every second one.
 func Each(t *testing.T, streams []Stream, test func(t *testing.T, s Stream)) {
-	for _, s := range streams {
-		t.Run(s.Name, func(t *testing.T) { test(t, s) })
+	for i, s := range streams {
+		if !testing.Short() || i%2 == 1 || len(streams) == 1 {
+			t.Run(s.Name, func(t *testing.T) { test(t, s) })
+		}
 	}
 }

@@ -75,7 +75,11 @@ func combiners[T Verbs]() (verbs []func(a, b T) error) {
 // Check runs a property with a fixed seed.
 func Check(t *testing.T, property func(*rapid.T)) {
 	t.Helper()
-	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "20"), flag.Set("rapid.nofailfile", "true")); err != nil {
+	checks := "20"
+	if testing.Short() {
+		checks = "5" // which rapid divides by five
+	}
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", checks), flag.Set("rapid.nofailfile", "true")); err != nil {
 		t.Fatal(err)
 	}
 	rapid.Check(t, property)
@@ -182,7 +186,11 @@ func (k Kind[T]) sizes(t *testing.T) {
 			t.Errorf("%+v is accepted", bad)
 		}
 	}
-	for _, size := range []sketch.Size{small, sketch.ForBytes(300_001), {Bytes: 6 << 20, Delta: 1e-15}, sketch.ForError(0.99, 0.5)} {
+	sizes := []sketch.Size{small, sketch.ForError(0.99, 0.5)}
+	if !testing.Short() {
+		sizes = append(sizes, sketch.ForBytes(300_001), sketch.Size{Bytes: 6 << 20, Delta: 1e-15})
+	}
+	for _, size := range sizes {
 		s := Must(k.New(size, 1))
 		if size.Bytes > 0 && (s.Bytes() > size.Bytes || s.Bytes() < min(size.Bytes*3/4, 1<<20)) {
 			t.Errorf("%+v takes %d bytes", size, s.Bytes())

@@ -179,7 +179,10 @@ func TestEverySize(t *testing.T) {
 			sizes = append(sizes, [2]int{w, h})
 		}
 	}
-	for _, size := range sizes {
+	for i, size := range sizes {
+		if testing.Short() && i%7 != 0 {
+			continue
+		}
 		s.screen.SetSize(size[0], size[1])
 		for _, s.model.places = range screens {
 			s.model.paint()
