@@ -73,6 +73,7 @@ func TestPublicCaptures(t *testing.T) {
 }
 
 func TestPublicTunnelsAgreeWithTshark(t *testing.T) {
+	testenv.Slow(t)
 	dir := testenv.Captures(t)
 	for _, name := range []string{"ndpi-4in4tunnel", "ndpi-6in4tunnel", "tcpdump-geneve", "zeek-erspanII", "zeek-gre-sample",
 		"zeek-gtp1_gn_normal_incl_fragmentation", "zeek-vxlan-encapsulated-http"} {

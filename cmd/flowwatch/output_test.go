@@ -31,6 +31,7 @@ func TestDemoReportsMeetTheSchema(t *testing.T) {
 }
 
 func TestPublicCapturesMeetTheSchema(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	paths, _ := filepath.Glob(filepath.Join(testenv.Captures(t), "*.pcap*"))
 	if len(paths) == 0 {

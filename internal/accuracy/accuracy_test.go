@@ -17,6 +17,7 @@ import (
 	"flowwatch/internal/measure"
 	"flowwatch/internal/monitor"
 	"flowwatch/internal/report"
+	"flowwatch/internal/testenv"
 	"flowwatch/internal/traffic"
 )
 
@@ -139,6 +140,7 @@ func TestAnExactBankHasNoError(t *testing.T) {
 }
 
 func TestSketchedBanksAreJudgedTheSameOnAnyNumberOfCores(t *testing.T) {
+	testenv.Slow(t)
 	packets := slices.Collect(traffic.Flood(3, 20_000))
 	r := measured(t, recordAll(t, packets, 0), usual, 1, 32)
 	if small, large := r.Budgets[0], r.Budgets[1]; small.Exact || small.Checks[0].Error == 0 || !large.Exact || r.Advice.ExactMemory > 32<<20 {

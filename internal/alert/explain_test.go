@@ -19,6 +19,7 @@ import (
 
 // TestFilters checks that each filter selects the attack and nothing else, here and in tcpdump.
 func TestFilters(t *testing.T) {
+	testenv.Slow(t)
 	v4, v6 := world4, world6
 	for want, attack := range map[string][]stream{
 		"dst host 198.18.4.10 and tcp port 443":                        {v4.synFlood(v4.victim)},

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"flowwatch/internal/testenv"
 	"flowwatch/internal/traffic"
 )
 
@@ -15,10 +16,8 @@ func changed(s stream, change func(*stream)) stream { change(&s); return s }
 // TestWhatRaisesAlerts starts each kind of traffic after one calm interval, in both families, with
 // the default memory and the least.
 func TestWhatRaisesAlerts(t *testing.T) {
+	testenv.Slow(t)
 	budgets := []int64{1 << 20, 16 << 20}
-	if testing.Short() {
-		budgets = budgets[:1]
-	}
 	for _, w := range []world{world4, world6} {
 		flood := func(g group) string { return "1 start flood " + g.String() }
 		scan := "1 start scan " + w.desk.String()
@@ -95,6 +94,7 @@ func (l *lab) replay(trace iter.Seq[traffic.Packet]) {
 }
 
 func TestTraces(t *testing.T) {
+	testenv.Slow(t)
 	for _, memory := range []int64{16 << 20, 1 << 20} {
 		for _, interval := range []time.Duration{time.Second, 10 * time.Second} {
 			l := newLab(t, memory, builtIn(interval))
@@ -139,6 +139,7 @@ func TestAlertsAreCapped(t *testing.T) {
 
 // TestBusyTargets floods targets whose own traffic carries data both ways, on a link that needs sketches.
 func TestBusyTargets(t *testing.T) {
+	testenv.Slow(t)
 	w := world4
 	link := stream{rate: 60_000, src: w.internet, dst: hosts(1<<20, "100.64.0.0/10"), proto: traffic.TCP, dport: 443, size: 600}
 	serving := func(g group) stream {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"flowwatch/internal/bank"
+	"flowwatch/internal/testenv"
 	"flowwatch/internal/traffic"
 )
 
@@ -172,6 +173,7 @@ func TestALastingRiseBecomesNormal(t *testing.T) {
 }
 
 func TestHistoryIsBounded(t *testing.T) {
+	testenv.Slow(t)
 	l := newLab(t, 16<<20, builtIn(time.Second))
 	for n := range 50 {
 		sources := group{netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(n)}), 16), 100}

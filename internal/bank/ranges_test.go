@@ -13,6 +13,7 @@ import (
 
 	"flowwatch/flowkey"
 	"flowwatch/internal/measure"
+	"flowwatch/internal/testenv"
 )
 
 var seedsFlag = flag.Int("seeds", 8, "hash seeds for each traffic shape in the tests of ranges")
@@ -223,6 +224,7 @@ func TestTheDefaultMemoryIsExactToTheLastFlowThatFits(t *testing.T) {
 
 // Traffic that starts when the tables are already full must still be found, in either family.
 func TestLateArrivalsAreFound(t *testing.T) {
+	testenv.Slow(t)
 	for _, network := range []netip.Prefix{netip.MustParsePrefix("198.51.0.0/17"), netip.MustParsePrefix("2001:db8:1:2::/64")} {
 		r := rand.New(rand.NewPCG(3, 3))
 		packets := generate(shapes["uniform"], 1, 300_000)

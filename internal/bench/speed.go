@@ -128,8 +128,27 @@ func (b *bench) nfdump() error {
 		b.table.row(t.name+": their peak RSS", "%7.2f MiB", max(theirs[0].rss, theirs[1].rss))
 		b.table.row(t.name+": nfpcapd's files", "%7.2f MiB", float64(size)/mebibyte)
 		b.table.atLeast(t.name+": their wall time over flowwatch's", (theirs[0].wall+theirs[1].wall)/ours[0].wall, t.underNfdump, "x")
+		stored, err := b.storeSize(t)
+		if err != nil {
+			return err
+		}
+		b.table.row(t.name+": flowwatch's store", "%7.2f MiB", float64(stored)/mebibyte)
+		b.table.atLeast(t.name+": their files over the store", float64(size)/float64(stored), t.underFiles, "x")
 		return nil
 	})
+}
+
+// storeSize returns the bytes that --store keeps of a trace.
+func (b *bench) storeSize(t trace) (int64, error) {
+	dir, err := os.MkdirTemp(b.cache, "store-")
+	if err != nil {
+		return 0, err
+	}
+	defer os.RemoveAll(dir)
+	if err := b.verify(t.path, t.packets, "--store", dir); err != nil {
+		return 0, err
+	}
+	return folderSize(dir)
 }
 
 func folderSize(dir string) (size int64, err error) {

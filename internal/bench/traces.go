@@ -21,9 +21,10 @@ type kind struct {
 	generate    func(seed uint64, packets int64) iter.Seq[traffic.Packet]
 	overTcpdump float64 // flowwatch's time over tcpdump's, at most
 	underNfdump float64 // nfdump's time over flowwatch's, at least
+	underFiles  float64 // nfpcapd's files over flowwatch's store, at least
 }
 
-var kinds = [2]kind{{"backbone", traffic.Backbone, 1, 7}, {"flood", traffic.Flood, 2.5, 18}}
+var kinds = [2]kind{{"backbone", traffic.Backbone, 1, 7, 10}, {"flood", traffic.Flood, 2.5, 18, 100}}
 
 // A trace is a file of one kind.
 type trace struct {

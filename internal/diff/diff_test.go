@@ -9,6 +9,7 @@ import (
 	"flowwatch/flowkey"
 	"flowwatch/internal/bank"
 	"flowwatch/internal/measure"
+	"flowwatch/internal/testenv"
 )
 
 // packet returns one of flow n. Every third flow is IPv6, and every fifth has no ports.
@@ -79,6 +80,7 @@ func TestEachMethodRecoversAlone(t *testing.T) {
 }
 
 func TestRemedyWorks(t *testing.T) {
+	testenv.Slow(t)
 	for _, changed := range []int{17, 100, 900} {
 		s := bank.Settings{Memory: 1 << 20, Recover: 16, Seed: "1"}
 		r, err := Compare(side(t, s, 0, flows), side(t, s, changed, flows), 5, measure.Bytes)

@@ -42,6 +42,7 @@ func isPlain(f *capture.Frame) bool {
 }
 
 func TestPublicCapturesAgreeWithTcpdump(t *testing.T) {
+	testenv.Slow(t)
 	const onAnyLink = `ip; ip6; tcp; udp; sctp; icmp or icmp6; esp or ah or igmp; proto 47 or 4 or 41; not port 22; tcp port 80 or 443
 udp src port domain; dst portrange 1024-5000; ip net 10 or 192.168 or 172.16.0.0/12; ip6 net fe80::/10; less 64; greater 1000
 ip and tcp[tcpflags] & (tcp-syn|tcp-fin) != 0; not (tcp or udp) and greater 70`

@@ -185,6 +185,7 @@ func randomExpression(r *rand.Rand, depth int) string {
 }
 
 func TestRandomExpressionsAgreeWithTcpdump(t *testing.T) {
+	testenv.Slow(t)
 	o, r := newOracle(t, plainTraffic()), rand.New(rand.NewPCG(5, 6))
 	for range 120 {
 		o.compareFilter(randomExpression(r, 2))

@@ -99,6 +99,7 @@ func split(t *testing.T) (whole string, parts []string) {
 }
 
 func TestCommand(t *testing.T) {
+	testenv.Slow(t)
 	program := buildProgram(t)
 	l := newLab(t, func(o *server.Options) { o.Username, o.Password, o.MaxPayload = "me", "hush", 16<<10 })
 	url := strings.Replace(l.url(), "//", "//me:hush@", 1)

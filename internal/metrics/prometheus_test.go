@@ -42,6 +42,7 @@ func TestPromtool(t *testing.T) {
 
 // A real Prometheus scrapes the server, and must find data for each query that we ship.
 func TestShippedQueriesReturnData(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	s := listen(t)
 	api := startPrometheus(t, s.Addr().String())

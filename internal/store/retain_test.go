@@ -3,6 +3,8 @@ package store
 import (
 	"testing"
 	"time"
+
+	"flowwatch/internal/testenv"
 )
 
 func TestAgeDeletesTheOldAndKeepsTheRest(t *testing.T) {
@@ -88,6 +90,7 @@ func TestBanksAsLargeAsTheStoreKeepTheirTotals(t *testing.T) {
 
 // A busy link's banks are all of one size, and a store of the default size holds about 90.
 func TestAFullStoreStillResolvesTheRecentPast(t *testing.T) {
+	testenv.Slow(t)
 	dir, b := t.TempDir(), small.New()
 	probe, err := new(packer).pack(fill(b, epoch, second, 100), nil)
 	check(t, err)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"flowwatch/internal/bank"
+	"flowwatch/internal/testenv"
 )
 
 // However banks arrive and are coarsened, each report holds exactly those that start in its span.
@@ -82,6 +83,7 @@ func agree(packets map[int64]int64, length int64, want Span, metas []bank.Meta) 
 }
 
 func TestRecentTimeStaysFineAndAnyDayIsFewRecords(t *testing.T) {
+	testenv.Slow(t)
 	dir := t.TempDir()
 	w := write(t, dir, Retention{})
 	const n = 3 * 8640

@@ -38,3 +38,12 @@ func Captures(t testing.TB) string {
 	}
 	return dir
 }
+
+// Slow skips the test with -short, which is for emulators. It suits a test that takes seconds there,
+// of code that quicker tests also run.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}

@@ -12,6 +12,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"flowwatch/internal/testenv"
 )
 
 func TestGopacketReadsWhatIsWritten(t *testing.T) {
@@ -65,6 +67,7 @@ func decode(frame []byte) (p Packet) {
 }
 
 func TestTracesAreSeededOrderedAndReserved(t *testing.T) {
+	testenv.Slow(t)
 	var reserved []netip.Prefix
 	for _, s := range []string{"10.0.0.0/8", "100.64.0.0/10", "172.16.0.0/12", "192.0.2.0/24", "198.18.0.0/15",
 		"198.51.100.0/24", "203.0.113.0/24", "240.0.0.0/4", "2001:db8::/32", "3fff::/20"} {

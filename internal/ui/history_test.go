@@ -14,6 +14,7 @@ import (
 
 	"flowwatch/internal/measure"
 	"flowwatch/internal/report"
+	"flowwatch/internal/testenv"
 )
 
 func TestPackingLosesNothing(t *testing.T) {
@@ -32,6 +33,7 @@ func heapInUse() int64 {
 }
 
 func TestHistoryIsBounded(t *testing.T) {
+	testenv.Slow(t)
 	for name, scene := range map[string]Snapshot{"idle": snapshot(0), "storm": storm(0)} {
 		d, before := New(Options{}), heapInUse()
 		for i := range 3000 {
@@ -68,6 +70,7 @@ func TestWholeRunKeepsItsPeak(t *testing.T) {
 
 // Hosts move on and off the lists at random. Each range must hold the true sum, and no value may exceed it.
 func TestSumsHoldTheTruth(t *testing.T) {
+	testenv.Slow(t)
 	random := rand.New(rand.NewPCG(1, 2))
 	s := newSession(t, 80, 24, Options{})
 	var seconds [][]report.Flow
