@@ -44,8 +44,12 @@ type kept[K key] struct {
 
 // merit is the key's claim to its place: its count, and what its cell held above the usual. A
 // flood raises all cells alike, and its keys must not outrank those with traffic of their own.
+//
+// The excess may be another key's, so most of it is credited only as the key's own count bears it
+// out. Otherwise the small keys of one high cell evict heavy keys, whose cells are then high too.
 func (k *kept[K]) merit(usual int64) int64 {
-	return k.count.weight() + max(0, k.earlier.weight()-usual)
+	own, excess := k.count.weight(), max(0, k.earlier.weight()-usual)
+	return own + min(excess, excess/4+8*own)
 }
 
 func bucketBytes(keyBytes int64) int64 { return 16 + ways*(keyBytes+8+2*tallyBytes) }
