@@ -80,7 +80,11 @@ func isQuiet(r *report.Report) bool {
 func (t *textWriter) heading(r *report.Report) {
 	length := duration(r.End.Sub(r.Start))
 	if r.Partial {
-		length = "partial: " + duration(r.Covered()) + " of " + length
+		covered := duration(r.Covered())
+		if covered == length { // by rounding
+			covered = "nearly all"
+		}
+		length = "partial: " + covered + " of " + length
 	}
 	accuracy := "exact"
 	if !r.Exact {

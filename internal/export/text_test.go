@@ -91,3 +91,11 @@ func TestLogsLetGoOfReports(t *testing.T) {
 		}
 	}
 }
+
+func TestAPartialIntervalIsNotRoundedUpToTheWhole(t *testing.T) {
+	r := reporttest.Flood(0)
+	r.Partial, r.Seconds = true, 9.999
+	if got, want := render(t, Text, r), "(partial: nearly all of 10s)"; !strings.Contains(got, want) {
+		t.Errorf("no %q in:\n%s", want, got)
+	}
+}
