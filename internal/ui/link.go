@@ -80,7 +80,11 @@ func addTotals(p *page, f *frame) {
 	t := f.Totals
 	span := fullTime(f.Start) + ", for " + duration(f.length())
 	if f.Partial {
-		span += ", of which " + duration(f.Covered()) + " was watched"
+		covered := duration(f.Covered())
+		if covered == duration(f.length()) { // by rounding
+			covered = "nearly all"
+		}
+		span += ", of which " + covered + " was watched"
 	}
 	p.field("Time", span, plain)
 	p.field("Frames", human.Commas(t.Packets)+", of "+human.Commas(t.Bytes)+" bytes", plain)
