@@ -66,20 +66,17 @@ func (b *bench) pipe() error {
 			return err
 		}
 		b.table.row(k.name+": the generator alone, 1x", "%7.2f s wall", time.Since(start).Seconds())
-		one, err := race(b.runs, small)
+		u, err := race(b.runs, small, large)
 		if err != nil {
 			return err
 		}
-		ten, err := large.run()
-		if err != nil {
-			return err
-		}
-		b.table.cost(k.name+": 1x", one[0])
-		b.table.cost(k.name+": 10x, run once", ten)
-		b.table.atMost(k.name+": wall time, 10x over 1x", ten.wall/one[0].wall, 11, "x")
-		b.table.atMost(k.name+": CPU time, 10x over 1x", ten.cpu/one[0].cpu, 11, "x")
-		b.table.row(k.name+": peak RSS", "%7.2f MiB at 1x, %.2f MiB at 10x", one[0].rss, ten.rss)
-		b.table.atMost(k.name+": peak RSS, 10x over 1x", ten.rss/one[0].rss, 1.1, "x")
+		one, ten := u[0], u[1]
+		b.table.cost(k.name+": 1x", one)
+		b.table.cost(k.name+": 10x", ten)
+		b.table.atMost(k.name+": wall time, 10x over 1x", ten.wall/one.wall, 11, "x")
+		b.table.atMost(k.name+": CPU time, 10x over 1x", ten.cpu/one.cpu, 11, "x")
+		b.table.row(k.name+": peak RSS", "%7.2f MiB at 1x, %.2f MiB at 10x", one.rss, ten.rss)
+		b.table.atMost(k.name+": peak RSS, 10x over 1x", ten.rss/one.rss, 1.1, "x")
 	}
 	return nil
 }
