@@ -80,11 +80,7 @@ func isQuiet(r *report.Report) bool {
 func (t *textWriter) heading(r *report.Report) {
 	length := duration(r.End.Sub(r.Start))
 	if r.Partial {
-		covered := duration(r.Covered())
-		if covered == length { // by rounding
-			covered = "nearly all"
-		}
-		length = "partial: " + covered + " of " + length
+		length = "partial: " + human.Part(duration(r.Covered()), length) + " of " + length
 	}
 	accuracy := "exact"
 	if !r.Exact {

@@ -89,3 +89,11 @@ func Margin(e measure.Real) string {
 	}
 	return "±" + strconv.FormatFloat(math.Ceil(percent*10)/10, 'f', 1, 64) + "%"
 }
+
+// Part returns part, an amount that is less than whole, or "nearly all" if rounding made the two read alike.
+func Part(part, whole string) string {
+	if part == whole {
+		return "nearly all"
+	}
+	return part
+}

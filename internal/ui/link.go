@@ -78,13 +78,10 @@ func addSensors(p *page, s *report.Sensors) {
 
 func addTotals(p *page, f *frame) {
 	t := f.Totals
-	span := fullTime(f.Start) + ", for " + duration(f.length())
+	length := duration(f.length())
+	span := fullTime(f.Start) + ", for " + length
 	if f.Partial {
-		covered := duration(f.Covered())
-		if covered == duration(f.length()) { // by rounding
-			covered = "nearly all"
-		}
-		span += ", of which " + covered + " was watched"
+		span += ", of which " + human.Part(duration(f.Covered()), length) + " was watched"
 	}
 	p.field("Time", span, plain)
 	p.field("Frames", human.Commas(t.Packets)+", of "+human.Commas(t.Bytes)+" bytes", plain)
